@@ -1,0 +1,1 @@
+"""Planning an echo experiment, and reading and fitting its record."""

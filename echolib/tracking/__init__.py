@@ -1,0 +1,1 @@
+"""Particle tracking: rings, beams, compiled kernels and scans."""
