@@ -1,4 +1,6 @@
 from .experiment import Experiment as Experiment
+from .spectrum import Spectrum as Spectrum
+from .spectrum import echo_spectrum as echo_spectrum
 from .theory.models import centroid as centroid
 from .theory.models import decoherence as decoherence
 from .theory.models import echo_amplitude as echo_amplitude

@@ -1,0 +1,174 @@
+"""The spectrum of an echo pulse, predicted and measured (section 5 and appendix B).
+
+A particle of action J = δε oscillates at the tune ν + μδ. So the spectrum of the first echo, as a
+function of δ, is the weight with which each action enters the theory's integral for that echo.
+"""
+
+import dataclasses
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft, special
+
+from echolib import _checks
+from echolib._checks import ComplexArray, FloatArray
+from echolib.experiment import Experiment
+
+MODELS = ("linear", "qt", "dqt")
+MIN_SAMPLES = 16
+_PADDING = 16  # points of the spectrum to one FFT bin
+_BAND = 4  # half-width, in FWHM, of the band over which a measured mean is taken
+# White noise exceeds k times its median amplitude in one bin out of 2^(k²).
+_NOISE_FLOOR, _SIGNIFICANT = 3, 5
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The amplitude spectrum of a pulse.
+
+    Attributes:
+        peak: Tune at which the amplitude is largest.
+        mean: Mean tune, weighted by the amplitude.
+        fwhm: Full width of the amplitude at half its maximum, as a difference of tunes.
+        tunes: The tunes at which `amplitude` is given, ascending.
+        amplitude: |Σ x(t) exp(2πi·tune·t)|, in the unit of x times turns.
+    """
+
+    peak: float
+    mean: float
+    fwhm: float
+    tunes: FloatArray = dataclasses.field(repr=False)
+    amplitude: FloatArray = dataclasses.field(repr=False)
+
+
+def echo_spectrum(x: ArrayLike, *, above_half: bool = False) -> Spectrum:
+    """Return the spectrum of a sampled pulse, resolved to a small fraction of an FFT bin.
+
+    An orbit offset and a steady drift are removed. No window is applied, so `x` should hold the
+    whole of one pulse. The mean is taken within four widths of the peak, over the amplitudes
+    that stand above the noise.
+
+    Args:
+        x: Position on consecutive turns, real, in any unit.
+        above_half: Whether the fractional tune lies above 0.5. One monitor cannot tell.
+    """
+    if not isinstance(above_half, bool | np.bool_):
+        raise ValueError(f"above_half must be True or False, got {above_half!r}")
+    pulse = _oscillation(x)
+    size = 2 * fft.next_fast_len(_PADDING // 2 * pulse.size)
+    tunes, amplitude = fft.rfftfreq(size), np.abs(fft.rfft(pulse, size))
+    noise = np.median(amplitude)
+    if amplitude.max() < _SIGNIFICANT * noise:
+        raise ValueError(
+            f"x holds no oscillation above its noise: the highest line is "
+            f"{amplitude.max() / noise:.1f} times the median and must be {_SIGNIFICANT} times"
+        )
+    if above_half:
+        tunes, amplitude = 1 - tunes[::-1], amplitude[::-1]
+    peak, fwhm = _peak_and_width(tunes, amplitude)
+    band = (np.abs(tunes - peak) <= _BAND * fwhm) & (amplitude > _NOISE_FLOOR * noise)
+    mean = float(np.average(tunes[band], weights=amplitude[band]))
+    return Spectrum(peak, mean, fwhm, tunes, amplitude)
+
+
+def linear_transform(experiment: Experiment, tunes: ArrayLike) -> ComplexArray:
+    """Return ∫ exp(2πi·tune·t) A_F(t) dt near the betatron tune, in turns: Eq. (5.2), corrected."""
+    delta = _delta(experiment, tunes)
+    phase = np.exp(4j * np.pi * np.asarray(tunes) * experiment.delay)
+    return 1j * phase * delta**2 * np.exp(-delta) / (4 * abs(experiment.mu))
+
+
+def amplitude(experiment: Experiment, tunes: ArrayLike, model: str = "dqt") -> FloatArray:
+    """Return the amplitude spectrum of the first echo at `tunes`, in m·turns.
+
+    Args:
+        experiment: The ring, the beam and the kicks.
+        tunes: Tunes near that of the experiment, with the same integer part.
+        model: "linear" (2.41) or "qt" (2.39), both at the initial emittance, or "dqt" (3.11).
+    """
+    shape = _shape(experiment, _delta(experiment, tunes), model)
+    return experiment.kick * abs(experiment.Q) * shape / (2 * abs(experiment.mu))
+
+
+def predict(experiment: Experiment, model: str = "dqt") -> Spectrum:
+    """Return the spectrum of the first echo. The arguments are those of `amplitude`.
+
+    The linear model peaks at ν + 2μ, has its mean at ν + 3μ and is 3.39|μ| wide.
+    """
+    a = _checks.real("kick / sigma", experiment.a, high=100) if model == "dqt" else 0.0
+    Q = 0.0 if model == "linear" else abs(experiment.Q)
+    # The kicked beam lies within seven beam sizes of the kick, and J₁(Qδ) has lobes π/Q wide.
+    low, high = max(a - 7, 0) ** 2 / 2, (a + 7) ** 2 / 2
+    _checks.real("|Q|", Q, high=1e5 / (high - low))
+    delta = np.linspace(low, high, max(20_001, math.ceil(30 * Q * (high - low))))
+    tunes = np.sort(experiment.tune + experiment.mu * delta)
+    # The shape has a limit as either kick vanishes, though the amplitude does not survive it.
+    shape = _shape(experiment, _delta(experiment, tunes), model)
+    peak, fwhm = _peak_and_width(tunes, shape)
+    mean = float(np.average(tunes, weights=shape))
+    return Spectrum(peak, mean, fwhm, tunes, amplitude(experiment, tunes, model))
+
+
+def centre_shift(experiment: Experiment) -> float:
+    """Return 3ν′ε/(1 + Q²), the shift of the tune at the centre of the echo, Eq. (5.6).
+
+    As in the paper, ε and Q include the growth of the emittance, Eqs. (2.44) and (2.45).
+    """
+    growth = experiment.final_emittance / experiment.emittance
+    return 3 * experiment.mu * growth / (1 + (experiment.Q * growth) ** 2)
+
+
+def _delta(experiment: Experiment, tunes: ArrayLike) -> FloatArray:
+    """Return δ of Eq. (5.3), or 0 on the side of the betatron tune where there is no particle."""
+    if abs(experiment.mu) < 1e-9:
+        raise ValueError(
+            "|tune_slope * emittance| must be at least 1e-9 for the echo to have a spectrum, "
+            f"got tune_slope={experiment.tune_slope:g} and emittance={experiment.emittance:g}"
+        )
+    return np.maximum((_checks.reals("tunes", tunes) - experiment.tune) / experiment.mu, 0)
+
+
+def _shape(experiment: Experiment, delta: FloatArray, model: str) -> FloatArray:
+    """Return the modulus of the integrand of Eq. (3.11), over kick·Q: δ²exp(−δ)/2 if linear."""
+    _checks.one_of("model", model, MODELS)
+    # Both Bessel factors tend to 1 with their kicks, and are 1 to rounding below this argument.
+    tiny = 1e-9
+    u = np.maximum(0 if model == "linear" else abs(experiment.Q) * delta, tiny)
+    a, r = experiment.a if model == "dqt" else 0.0, np.sqrt(2 * delta)
+    v = np.maximum(a * r, tiny)
+    quadrupole = np.abs(2 * special.j1(u) / u)
+    dipole = 2 * special.i1e(v) / v * np.exp(v - a**2 / 2 - delta)
+    return delta**2 / 2 * quadrupole * dipole
+
+
+def _oscillation(x: ArrayLike) -> FloatArray:
+    """Return `x` less the straight line that fits it best."""
+    samples = _checks.reals("x", x)
+    if samples.ndim != 1 or samples.size < MIN_SAMPLES:
+        raise ValueError(
+            f"x must be one row of at least {MIN_SAMPLES} samples, got shape {samples.shape}"
+        )
+    turns = np.arange(samples.size) - (samples.size - 1) / 2
+    pulse = samples - samples.mean()
+    pulse -= turns * (turns @ pulse) / (turns @ turns)
+    if np.abs(pulse).max() <= 1e-13 * np.abs(samples).max():
+        raise ValueError("x must oscillate, but it is constant or drifts steadily")
+    return pulse
+
+
+def _peak_and_width(tunes: FloatArray, heights: FloatArray) -> tuple[float, float]:
+    """Return the tune and the FWHM of the highest line of a finely and evenly sampled spectrum."""
+    top = int(np.argmax(heights))
+    y = heights / heights[top]
+    left, right = np.flatnonzero(y[:top] < 0.5), top + np.flatnonzero(y[top:] < 0.5)
+    if not (left.size and right.size):
+        raise ValueError(
+            f"the highest line of x, at tune {tunes[top]:.4f}, must be clear of 0, 0.5 and 1, "
+            "where it merges with its mirror image"
+        )
+    i, j = left[-1], right[0]
+    lower = np.interp(0.5, y[[i, i + 1]], tunes[[i, i + 1]])
+    upper = np.interp(0.5, y[[j, j - 1]], tunes[[j, j - 1]])
+    vertex = (y[top - 1] - y[top + 1]) / (2 * (y[top - 1] - 2 + y[top + 1]))
+    return float(tunes[top] + vertex * (tunes[top + 1] - tunes[top])), float(upper - lower)
