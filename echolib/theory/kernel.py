@@ -1,0 +1,118 @@
+"""The compiled core of the theories: the action integral Z_k and its mean over an angle.
+
+Everything that numba compiles for the theories is in this file, because its cache does not
+notice a change to a function in another one.
+"""
+
+import cmath
+import math
+
+import numpy as np
+from numba import njit
+
+from echolib._checks import ComplexArray, FloatArray
+
+MAX_ANGLES = 2**25
+# Beyond this many σ from its centre the beam holds a fraction exp(-32), or 1e-14, of its weight.
+_REACH = 8.0
+_NEGLIGIBLE_EXPONENT = -50.0
+
+
+@njit(cache=True, nogil=True)
+def harmonic(k: int, s: complex, a: float, stretch: float) -> complex:
+    """Return √2·Z_k(s)/a for odd k, with the argument of I_k multiplied by `stretch`.
+
+    With k = 2j + 1, Z_k/Z_1 = [(v + j + 1)·i_j(v) + v·i_(j+1)(v)]·exp(-v), where i_j is a modified
+    spherical Bessel function. Miller's downward recurrence gives f_j = i_j·(2j + 1)!!/v^j up to a
+    factor, which cancels against the same expression at j = 0. Nothing divides by v or by a.
+    """
+    v = (a * stretch) ** 2 / (4 * s)
+    first = stretch * cmath.exp(2 * v - a * a / 2) / (s * s)
+    j = k // 2
+    if j == 0:
+        return first
+    size = math.sqrt(v.real**2 + v.imag**2)
+    v2 = v * v
+    above, here, top = 0j, 1 + 0j, 0j
+    for i in range(int(max(j, size) + 5 + 6 * math.sqrt(size)), 0, -1):
+        if i == j:
+            top = (v + j + 1) * here + v2 * above * (1 / (2 * j + 3))
+        above, here = here, here + v2 * above * (1 / ((2 * i + 1) * (2 * i + 3)))
+        if i <= j:
+            top *= v * (1 / (2 * i + 1))
+    return first * (top / ((v + 1) * here + v2 * above / 3))
+
+
+@njit(cache=True, nogil=True)
+def largest_action(a: float, skew: float) -> float:
+    """Return the z beyond which the kicked beam has no weight that matters."""
+    width = 1 - abs(skew)
+    return (a * (1 - abs(skew) / 2) / width + _REACH / math.sqrt(width)) ** 2 / 2
+
+
+@njit(cache=True, nogil=True)
+def _angle_mean(
+    n: int,
+    upper: complex,
+    lower: complex,
+    centre: float,
+    swing: float,
+    skew: float,
+    a: float,
+    tolerance: float,
+) -> complex:
+    """Return one angle mean by the trapezoid rule, or NaN if it does not converge."""
+    k = abs(2 * n - 1)
+    gap = abs(centre) - abs(swing)  # how close Im s comes to 0, where Z_k is largest
+    if skew == 0 and abs(harmonic(k, complex(1, max(gap, 0)), a, 1.0)) < 1e-3 * tolerance:
+        return 0j
+
+    # A peak inside the range of θ could hide between the points. The integrand has no harmonics
+    # in θ above (swing + skew)·z, so start where one doubling resolves them all. A peak at either
+    # end is always sampled, and doubling can start low.
+    intervals = abs(n) + 4.0
+    if gap < 0 or skew != 0:
+        bandwidth = (abs(swing) + abs(skew)) * largest_action(a, skew)
+        intervals += np.ceil(bandwidth / 4)
+
+    # After a large kick Z_k vanishes but for small Im s, so most angles can be left out.
+    start, stop = 0.0, math.pi
+    if skew == 0 and swing != 0 and a * a / 2 > -_NEGLIGIBLE_EXPONENT:
+        cut = math.sqrt(-_NEGLIGIBLE_EXPONENT / (a * a / 2 + _NEGLIGIBLE_EXPONENT))
+        start = math.acos(max(-1.0, min(1.0, centre / swing + cut / abs(swing))))
+        stop = math.acos(max(-1.0, min(1.0, centre / swing - cut / abs(swing))))
+
+    total, previous, stride = 0j, 0j, 1
+    while intervals * (stop - start) / math.pi <= MAX_ANGLES and intervals < 2.0**50:
+        step = math.pi / intervals
+        first, last = int(start / step), min(int(stop / step) + 1, int(intervals))
+        for i in range(first if stride == 1 else first | 1, last + 1, stride):
+            theta = i * step
+            cosine = math.cos(theta)
+            s = complex(1 - skew * cosine, centre - swing * cosine)
+            weight = upper * math.cos(n * theta)
+            if lower != 0:
+                weight += lower * math.cos((n - 1) * theta)
+            if i == 0 or i == intervals:
+                weight /= 2
+            total += weight * harmonic(k, s, a, 1 - skew * cosine / 2)
+        mean = total / intervals
+        if stride == 2 and abs(mean - previous) <= tolerance:
+            return mean
+        previous, intervals, stride = mean, 2 * intervals, 2
+    return complex(math.nan, math.nan)
+
+
+@njit(cache=True, nogil=True)
+def angle_means(
+    rows: FloatArray, weights: ComplexArray, a: float, tolerance: float
+) -> ComplexArray:
+    """Return the mean for each column (n, centre, swing, skew) of `rows`; stop at the first NaN."""
+    means = np.zeros(rows.shape[1], dtype=np.complex128)
+    for i in range(means.size):
+        n, centre, swing, skew = rows[0, i], rows[1, i], rows[2, i], rows[3, i]
+        upper, lower = weights[0, i], weights[1, i]
+        means[i] = _angle_mean(int(n), upper, lower, centre, swing, skew, a, tolerance)
+        if cmath.isnan(means[i]):
+            break
+    return means
