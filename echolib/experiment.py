@@ -84,6 +84,10 @@ class Experiment:
         return abs(self.mu) * math.sqrt(1 + self.a**2)
 
     def echo_window(self, order: int = 1) -> range:
-        """Return the turns within τ/2 of 2nτ, where the peak of echo n is looked for."""
-        centre = 2 * _checks.whole("order", order, low=1) * self.delay
-        return range(centre - self.delay // 2, centre + self.delay // 2 + 1)
+        """Return the turns within 3τ/4 of 2nτ, where the peak of echo n is looked for.
+
+        That holds both halves of a split pulse, which lie (2n - 1)qτ either side of 2nτ, for any
+        useful q.
+        """
+        centre, reach = 2 * _checks.whole("order", order, low=1) * self.delay, 3 * self.delay // 4
+        return range(centre - reach, centre + reach + 1)

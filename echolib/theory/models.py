@@ -114,7 +114,7 @@ def echo_amplitude(
 
 
 def echo_peak(experiment: Experiment, order: int = 1, model: str = "exact") -> float:
-    """Return the largest |centroid| within τ/2 of 2nτ, over the dipole kick.
+    """Return the largest |centroid| within 3τ/4 of 2nτ, over the dipole kick.
 
     This is what tracking or a monitor gives. It exceeds `echo_amplitude` once the pulse splits.
     """
