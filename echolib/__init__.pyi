@@ -6,3 +6,9 @@ from .theory.models import decoherence as decoherence
 from .theory.models import echo_amplitude as echo_amplitude
 from .theory.models import echo_peak as echo_peak
 from .theory.models import optimal_q as optimal_q
+from .tracking.rings import IdealRing as IdealRing
+from .tracking.rings import OctupoleRing as OctupoleRing
+from .tracking.run import Run as Run
+from .tracking.run import track as track
+from .tracking.scans import Scan as Scan
+from .tracking.scans import scan as scan

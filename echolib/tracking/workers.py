@@ -1,0 +1,97 @@
+"""Threads and a progress bar for one call of `track` or `scan`."""
+
+import os
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from typing import Any, Self, TypeVar
+
+import numba
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_LONG = 1e9  # particle-turns below which a job is over before a bar could be read
+
+
+class Workers:
+    """As many threads as numba is set to use, the caller's among them. A context manager.
+
+    The threads belong to one call, so that calls may overlap. numba's own pool does not allow
+    that on every platform.
+    """
+
+    def __init__(self, particle_turns: int, progress: bool | None) -> None:
+        if not (progress is None or isinstance(progress, bool)):
+            raise ValueError(f"progress must be True, False or None, got {progress!r}")
+        self.threads: int = numba.get_num_threads()
+        self._pool = ThreadPoolExecutor(self.threads, thread_name_prefix="echolib")
+        self._caller = threading.get_ident()
+        self._lock = threading.Lock()
+        self._mapping = self._stopped = False
+        self._done = 0
+        self._bar = _progress_bar(particle_turns, progress)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._stopped = True
+        self._pool.shutdown()
+        self.report(0)
+        if self._bar is not None:
+            self._bar.close()
+
+    def map(self, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+        """Return `function` of each item, in order. A map within a map stays on its thread."""
+        results: dict[int, R] = {}
+        waiting = iter(enumerate(items))
+
+        def work() -> None:
+            while not self._stopped:
+                with self._lock:
+                    task = next(waiting, None)
+                if task is None:
+                    return
+                results[task[0]] = function(task[1])
+            raise CancelledError
+
+        if self._mapping:
+            work()
+        else:
+            self._mapping = True
+            others = [self._pool.submit(work) for _ in range(min(self.threads, len(items)) - 1)]
+            work()
+            for other in others:
+                other.result()
+            self._mapping = False
+        return [results[index] for index in range(len(items))]
+
+    def report(self, particle_turns: int) -> None:
+        """Count finished work. Only the caller's thread draws, so the bar stays in its cell."""
+        if self._bar is not None:
+            with self._lock:
+                self._done += particle_turns
+            if threading.get_ident() == self._caller:
+                self._bar.update(self._done - self._bar.n)
+
+
+def _progress_bar(total: int, progress: bool | None) -> Any:  # noqa: ANN401
+    """Return a text bar, or None. Left to itself, it appears a second into a watched job."""
+    if os.environ.get("ECHOLIB_PROGRESS") == "0" or progress is False or sys.stderr is None:
+        return None
+    if progress is None:
+        watched = sys.stderr.isatty() or "ipykernel" in sys.modules
+        if not watched or total < _LONG:
+            return None
+
+    from tqdm import tqdm
+
+    return tqdm(
+        total=total,
+        desc="Tracking",
+        bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
+        delay=0 if progress else 1,
+        leave=bool(progress),
+    )
