@@ -91,7 +91,7 @@ def _amplitude(axes: Axes, e: el.Experiment) -> str:
     best = el.optimal_q(e)
     q = np.linspace(0, min(3 * best, 1), 121)
     for model in ("qt", "dqt", "exact"):
-        axes.plot(q, el.echo_amplitude(e, 1, model, q), **style.line(model))
+        axes.plot(q, el.echo_amplitude(e, model=model, q=q), **style.line(model))
     runs = [_track(e.replace(q=strength), 2 * e.delay + 1) for strength in q[10::10]]
     echoes = [abs(run.centroid[-1]) / e.kick for run in runs]
     axes.plot(q[10::10], echoes, **style.points("tracking"))

@@ -23,9 +23,9 @@ def _grid(make: Callable[..., el.Experiment], sliders: Sequence[Slider]) -> np.n
     return np.frompyfunc(make, len(sliders), 1)(*np.ix_(*(slider.values for slider in sliders)))
 
 
-def _each(function: Callable[..., Any], grid: np.ndarray, *args: object) -> np.ndarray:
-    """Return `function(item, *args)` for every item of a grid, stacked in the grid's shape."""
-    results = np.array([function(item, *args) for item in grid.flat])
+def _each(function: Callable[..., Any], grid: np.ndarray, **options: object) -> np.ndarray:
+    """Return `function(item, **options)` for every item of a grid, stacked in the grid's shape."""
+    results = np.array([function(item, **options) for item in grid.flat])
     return results.reshape(grid.shape + results.shape[1:])
 
 
@@ -43,7 +43,7 @@ def pulse() -> HTML:
     grid = _grid(lambda q, kick: paper_experiment(kick_mm=kick, q=q), sliders)
     centre = 2 * _BASE.delay
     turns = centre + np.arange(-1000, 1001, 10)
-    envelopes = {model: _each(_envelope, grid, turns, model) for model in MODELS}
+    envelopes = {model: _each(_envelope, grid, turns=turns, model=model) for model in MODELS}
     marks = [Mark(style.line(model), turns, envelopes[model]) for model in MODELS]
     return show(
         "pulse",
@@ -76,7 +76,7 @@ def amplitude() -> HTML:
     best = _each(el.optimal_q, grid)
     largest = np.vectorize(lambda e, q: el.echo_amplitude(e.replace(q=q)))(grid, best)
     q = np.geomspace(0.003, 0.5, 141)
-    marks = [Mark(style.line(m), q, _each(el.echo_amplitude, grid, 1, m, q)) for m in MODELS]
+    marks = [Mark(style.line(m), q, _each(el.echo_amplitude, grid, model=m, q=q)) for m in MODELS]
     optimum = {"label": "optimum", "color": style.ORANGE}
     marks.append(Mark(optimum, best[..., None], largest[..., None], "point"))
     return show(
@@ -108,11 +108,11 @@ def multiple_echoes() -> HTML:
     best = {kick: el.optimal_q(paper_experiment(kick_mm=kick)) for kick in sliders[0].values}
     grid = _grid(lambda kick, ratio: paper_experiment(kick_mm=kick, q=ratio * best[kick]), sliders)
     turns = np.arange(0, 7 * _BASE.delay + 1, 10)
-    exact = _each(_envelope, grid, turns, "exact")
+    exact = _each(_envelope, grid, turns=turns, model="exact")
     kick = {"label": "quadrupole kick", "color": style.GREY, "linestyle": ":"}
     marks = [
         Mark(kick, _BASE.delay, kind="rule"),
-        Mark(style.line("dqt"), turns, _each(_envelope, grid, turns, "dqt")),
+        Mark(style.line("dqt"), turns, _each(_envelope, grid, turns=turns, model="dqt")),
         Mark(style.line("exact"), turns, exact),
     ]
     peaks = {n: exact[..., np.isin(turns, _BASE.echo_window(n))].max(axis=-1) for n in (1, 2, 3)}
