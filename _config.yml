@@ -7,7 +7,9 @@ exclude_patterns: [_build, .venv, build, "**.ipynb_checkpoints"]
 # Every build runs every notebook, so that no figure can outlive a change to echolib.
 execute:
   execute_notebooks: force
-  timeout: 600
+  raise_on_error: true
+  show_tb: true
+  timeout: 600 # seconds for one cell
   stderr_output: error
 
 parse:
@@ -19,11 +21,24 @@ html:
     echoes</i> (arXiv:1710.01664). It is not the work of the paper's authors.
 
 sphinx:
-  extra_extensions: [sphinx-mathjax-offline]
   recursive_update: true
   config:
-    nb_execution_raise_on_error: true
+    # Jupyter Book's own list, less what goes unused (sphinx_thebe would put a script error on
+    # every page), plus MathJax served from the book itself.
+    extensions:
+      - sphinx_togglebutton
+      - sphinx_copybutton
+      - myst_nb
+      - jupyter_book
+      - sphinx_comments
+      - sphinx_external_toc
+      - sphinx_book_theme
+      - sphinx-mathjax-offline
     nb_merge_streams: true
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
     myst_heading_anchors: 3
+    html_context:
+      default_mode: auto # light or dark, as the reader's system is
     html_theme_options:
-      navbar_persistent: []
+      navbar_persistent: [] # or there are two search boxes, and no sidebar on a phone
