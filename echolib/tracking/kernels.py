@@ -28,7 +28,7 @@ _LANES = 64  # a short block is padded to a multiple of this, so that no scalar 
 
 # Fused multiply-adds and vector sums are allowed. Assuming that no NaN or infinity occurs is not.
 _FASTMATH = {"contract", "reassoc"}
-_exact = numba.njit(fastmath={"contract"})
+_helper = numba.njit(fastmath={"contract"})
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _SINC = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(11)))
@@ -51,7 +51,7 @@ class Constants(NamedTuple):
     noise: float  # m
 
 
-@_exact
+@_helper
 def _mix(z: np.uint64) -> np.uint64:
     """Return the SplitMix64 hash of a counter."""
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -59,7 +59,7 @@ def _mix(z: np.uint64) -> np.uint64:
     return z ^ (z >> np.uint64(31))
 
 
-@_exact
+@_helper
 def _deviate(stream: np.uint64, turn: int) -> float:
     """Return the sum of a hash's four 16-bit parts, scaled to mean 0 and variance 1."""
     bits = _mix(stream + np.uint64(turn) * _GAMMA)
@@ -69,7 +69,7 @@ def _deviate(stream: np.uint64, turn: int) -> float:
     return (float(total) - 2 * 65535) * math.sqrt(3 / (65536**2 - 1))
 
 
-@_exact
+@_helper
 def _cos_sin(tune: float) -> tuple[float, float]:
     """Return the cosine and sine of 2π·tune by series, which vectorise where libm does not."""
     half = math.pi * (tune - np.rint(tune))
@@ -82,7 +82,15 @@ def _cos_sin(tune: float) -> tuple[float, float]:
 
 
 def _build(step: str, cells: int, sign: float, noisy: bool, moments: int) -> Callable[..., None]:
-    """Return a kernel in which these arguments are constants, so its dead branches vanish."""
+    """Return a kernel in which these arguments are constants, so that its dead branches vanish.
+
+    Args:
+        step: "rotation", "cell" or "recurrence".
+        cells: Number of cells that end the turn, after `ring.passes` groups of UNROLL.
+        sign: Sign of s·k. The recurrence is x₊ = x(2c - s·k·x²) - x₋, with |s·k| scaled into x.
+        noisy: Whether each particle takes a random kick on each turn.
+        moments: The highest moment of the beam to sum: 0, 1 or 2.
+    """
     ideal, recurrence = step == "rotation", step == "recurrence"
 
     def advance(
@@ -91,11 +99,16 @@ def _build(step: str, cells: int, sign: float, noisy: bool, moments: int) -> Cal
         q: float,
         start: int,
         stop: int,
-        key: np.uint64,
+        key: int,
         sums: FloatArray,
         scratch: FloatArray,
         streams: np.ndarray,
     ) -> None:
+        """Kick `w` by q, track it in place through turns start to stop - 1 and add to `sums`.
+
+        The rows of `sums` are the count of survivors and their sums of u, v, u², uv and v², as far
+        as `moments` asks. Particle i draws its noise from stream number key + i.
+        """
         U, V, alive = scratch[:BLOCK], scratch[BLOCK : 2 * BLOCK], scratch[2 * BLOCK : 3 * BLOCK]
         C, S = scratch[3 * BLOCK : 4 * BLOCK], scratch[4 * BLOCK :]
         c, s, k, two_c = ring.c, ring.s, ring.k, 2 * ring.c
@@ -120,7 +133,7 @@ def _build(step: str, cells: int, sign: float, noisy: bool, moments: int) -> Cal
                     alive[i] = 1.0
                     count += 1
                 if noisy:
-                    streams[i] = _mix(key + np.uint64(first + i) * _GAMMA)
+                    streams[i] = _mix(np.uint64(key + first + i) * _GAMMA)
             if ideal and not noisy:
                 for i in range(padded):
                     C[i], S[i] = _cos_sin(ring.tune + ring.detuning * (U[i] * U[i] + V[i] * V[i]))

@@ -57,7 +57,7 @@ class Tracker:
         )
         self._steps_per_turn = cells + (16 if noise else 0)
         self._beta = experiment.beta
-        self._key = int(np.random.SeedSequence(seed).spawn(1)[0].generate_state(1, np.uint64)[0])
+        self._key = int(np.random.default_rng([seed, 1]).integers(2**62))  # apart from the beam's
 
     def advance(
         self, w: ComplexArray, turns: range, q: float, moments: int, workers: Workers
@@ -75,7 +75,7 @@ class Tracker:
             particles = w[first : first + batch]
             sums = np.zeros((_SUMS[moments], len(part)))
             kick = q if part.start == turns.start else 0.0
-            key = np.uint64((self._key + first * int(kernels._GAMMA)) % 2**64)
+            key = self._key + first
             kernel(
                 particles, self._ring, kick, part.start, part.stop, key, sums, *kernels.workspace()
             )
@@ -95,6 +95,8 @@ class Tracker:
                     f"passed aperture = {self._ring.aperture:g} m. Lower the kick, q, the "
                     "emittance or the tune slope, or widen the aperture"
                 )
+        if not np.isfinite(total).all():
+            raise ValueError("the momenta overflowed: tune_slope, q or particles are far too large")
         return total
 
     def centroid(self, sums: FloatArray) -> ComplexArray:

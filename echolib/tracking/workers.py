@@ -46,16 +46,21 @@ class Workers:
     def map(self, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
         """Return `function` of each item, in order. A map within a map stays on its thread."""
         results: dict[int, R] = {}
-        waiting = iter(enumerate(items))
+        waiting = list(reversed(range(len(items))))
 
         def work() -> None:
-            while not self._stopped:
+            try:
+                while not self._stopped:
+                    with self._lock:
+                        if not waiting:
+                            return
+                        index = waiting.pop()
+                    results[index] = function(items[index])
+                raise CancelledError
+            except BaseException:
                 with self._lock:
-                    task = next(waiting, None)
-                if task is None:
-                    return
-                results[task[0]] = function(task[1])
-            raise CancelledError
+                    waiting.clear()  # so that the other threads stop and the error is soon seen
+                raise
 
         if self._mapping:
             work()
