@@ -71,14 +71,15 @@ def _angle_mean(
     # in θ above (swing + skew)·z, so start where one doubling resolves them all. A peak at either
     # end is always sampled, and doubling can start low.
     intervals = abs(n) + 4.0
-    if gap < 0 or skew != 0:
+    if gap < 0:
         bandwidth = (abs(swing) + abs(skew)) * largest_action(a, skew)
         intervals += np.ceil(bandwidth / 4)
 
     # After a large kick Z_k vanishes but for small Im s, so most angles can be left out.
     start, stop = 0.0, math.pi
-    if skew == 0 and swing != 0 and a * a / 2 > -_NEGLIGIBLE_EXPONENT:
-        cut = math.sqrt(-_NEGLIGIBLE_EXPONENT / (a * a / 2 + _NEGLIGIBLE_EXPONENT))
+    if swing != 0 and a * a / 2 > -_NEGLIGIBLE_EXPONENT:
+        top = (a * (1 - abs(skew) / 2)) ** 2 / (2 * (1 - abs(skew)))  # of Re 2v, over all angles
+        cut = (1 + abs(skew)) * math.sqrt(top / (a * a / 2 + _NEGLIGIBLE_EXPONENT) - 1)
         start = math.acos(max(-1.0, min(1.0, centre / swing + cut / abs(swing))))
         stop = math.acos(max(-1.0, min(1.0, centre / swing - cut / abs(swing))))
 

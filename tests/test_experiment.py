@@ -1,0 +1,56 @@
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+
+
+def test_derived_parameters(experiment):
+    assert experiment.sigma == pytest.approx(9.84886e-4, rel=1e-5)
+    assert experiment.a == pytest.approx(3.04604, rel=1e-5)
+    assert experiment.mu == pytest.approx(-2.91873e-4, rel=1e-5)
+    assert experiment.eta == pytest.approx(-2.56745, rel=1e-5)
+    assert pytest.approx(-0.205396, rel=1e-5) == experiment.Q
+
+
+def test_growth_and_spread_match_a_sampled_beam(experiment):
+    x, p = experiment.sigma * np.random.default_rng(0).standard_normal((2, 400_000))
+    action = (x**2 + (p + experiment.kick) ** 2) / (2 * experiment.beta)
+    assert experiment.final_emittance == pytest.approx(action.mean(), rel=5e-3)
+    assert experiment.tune_spread == pytest.approx(np.std(experiment.tune_slope * action), rel=5e-3)
+
+
+@pytest.mark.parametrize("name", ["tune", "tune_slope", "beta", "emittance", "kick", "q", "delay"])
+@pytest.mark.parametrize("value", [math.nan, math.inf, "1", None, 1j, True])
+def test_a_parameter_must_be_a_finite_number(experiment, name, value):
+    with pytest.raises(ValueError, match=name):
+        experiment.replace(**{name: value})
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("tune", -0.1),
+        ("beta", 0),
+        ("emittance", -1e-9),
+        ("kick", -1e-3),
+        ("kick", 1e200),
+        ("delay", 0),
+        ("delay", 10.5),
+    ],
+)
+def test_a_parameter_out_of_range_is_named(experiment, name, value):
+    with pytest.raises(ValueError, match=name):
+        experiment.replace(**{name: value})
+
+
+def test_it_is_frozen_and_takes_numpy_numbers(experiment):
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        experiment.q = 0.1
+    assert experiment.replace(delay=np.float64(1400), q=np.array(0.08)) == experiment
+
+
+def test_the_window_of_an_echo(experiment):
+    assert experiment.echo_window(2) == range(4550, 6651)
+    with pytest.raises(ValueError, match="order"):
+        experiment.echo_window(0)
