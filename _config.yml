@@ -22,9 +22,12 @@ html:
 
 sphinx:
   recursive_update: true
+  local_extensions:
+    embedded_download: _ext
+    verbatim_math: _ext
   config:
     # Jupyter Book's own list, less what goes unused (sphinx_thebe would put a script error on
-    # every page), plus MathJax served from the book itself.
+    # every page), plus MathJax served from the book, and the two extensions above.
     extensions:
       - sphinx_togglebutton
       - sphinx_copybutton
@@ -34,6 +37,8 @@ sphinx:
       - sphinx_external_toc
       - sphinx_book_theme
       - sphinx-mathjax-offline
+      - embedded_download
+      - verbatim_math
     nb_merge_streams: true
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code

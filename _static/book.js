@@ -7,15 +7,27 @@ document.addEventListener("DOMContentLoaded", () => {
     if (paragraph.firstChild?.nodeName === "STRONG") paragraph.classList.add("echo-caption");
   }
 
+  // A sentence needs room to wrap, and a number must not wrap at all.
   for (const cell of document.querySelectorAll(".echo-table td")) {
-    const length = cell.textContent.length;
-    if (length <= 16) cell.classList.add("echo-short");
-    if (length > 36) cell.classList.add("echo-long");
+    const text = cell.textContent;
+    if (text.length <= 16 && !/[a-z]{3}/.test(text)) cell.classList.add("echo-number");
+    if (text.length > 44) cell.classList.add("echo-sentence");
+    cell.dataset.column = cell.closest("table").rows[0].cells[cell.cellIndex]?.textContent ?? "";
   }
 
-  // The theme would open the source in a tab.
+  // Keep punctuation on the same line as the formula that it follows.
+  for (const math of document.querySelectorAll("span.math")) {
+    const next = math.nextSibling;
+    if (next?.nodeType !== Node.TEXT_NODE || !/^[.,;:)]/.test(next.data)) continue;
+    next.splitText(next.data.match(/^[.,;:)]+/)[0].length);
+    const both = Object.assign(document.createElement("span"), { className: "echo-unbroken" });
+    math.replaceWith(both);
+    both.append(math, next);
+  }
+
+  // Save the source that _ext/embedded_download.py put in the link. Its text is the suffix.
   for (const link of document.querySelectorAll("a.btn-download-source-button")) {
-    link.download = "";
+    link.download = DOCUMENTATION_OPTIONS.pagename.split("/").pop() + link.textContent.trim();
     link.removeAttribute("target");
   }
 });

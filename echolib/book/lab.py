@@ -80,7 +80,7 @@ def _envelopes(axes: Axes, e: el.Experiment, turns: np.ndarray, *models: str) ->
 
 
 def _pulse(axes: Axes, e: el.Experiment) -> str:
-    run = _envelopes(axes, e, 2 * e.delay + np.arange(-1000, 1001, 4), "qt", "dqt", "exact")
+    run = _envelopes(axes, e, 2 * e.delay + np.arange(-1050, 1051, 5), "exact", "dqt", "qt")
     return (
         f"Peak of the echo: exact {el.echo_peak(e):.3f}, tracking {run.echo_peak(1):.3f}. "
         f"Particles lost: {run.lost}."
@@ -90,7 +90,7 @@ def _pulse(axes: Axes, e: el.Experiment) -> str:
 def _amplitude(axes: Axes, e: el.Experiment) -> str:
     best = el.optimal_q(e)
     q = np.linspace(0, min(3 * best, 1), 121)
-    for model in ("qt", "dqt", "exact"):
+    for model in ("exact", "dqt", "qt"):
         axes.plot(q, el.echo_amplitude(e, model=model, q=q), **style.line(model))
     runs = [_track(e.replace(q=strength), 2 * e.delay + 1) for strength in q[10::10]]
     echoes = [abs(run.centroid[-1]) / e.kick for run in runs]
@@ -104,7 +104,7 @@ def _amplitude(axes: Axes, e: el.Experiment) -> str:
 
 
 def _multiple_echoes(axes: Axes, e: el.Experiment) -> str:
-    run = _envelopes(axes, e, np.arange(0, 7 * e.delay + 1, 7), "dqt", "exact")
+    run = _envelopes(axes, e, np.arange(0, 7 * e.delay + 1, 7), "exact", "dqt")
     peaks = ", ".join(f"{run.echo_peak(order):.3f}" for order in (1, 2, 3))
     return f"Tracked peaks of echoes 1 to 3: {peaks}. Particles lost: {run.lost}."
 
@@ -112,12 +112,12 @@ def _multiple_echoes(axes: Axes, e: el.Experiment) -> str:
 def _spectrum(axes: Axes, e: el.Experiment) -> str:
     turns = np.arange(e.delay + 1, 3 * e.delay)
     run = _track(e, 3 * e.delay, 10 * N_PARTICLES)  # a small echo needs a quiet beam
-    exact = el.echo_spectrum(el.centroid(e, turns).real)
-    tracked = el.echo_spectrum(run.centroid[turns].real)
-    dqt = predicted_spectrum(e, exact.tunes, "dqt")
-    axes.plot(exact.tunes, 1e3 * dqt, **style.line("dqt"))
+    tail = el.decoherence(e, turns)  # what is left of the first signal would ripple the spectrum
+    exact = el.echo_spectrum((el.centroid(e, turns) - tail).real)
+    tracked = el.echo_spectrum((run.centroid[turns] - tail).real)
     for model, found in (("exact", exact), ("tracking", tracked)):
         axes.plot(found.tunes, 1e3 * found.amplitude, **style.line(model))
+    axes.plot(exact.tunes, 1e3 * predicted_spectrum(e, exact.tunes, "dqt"), **style.line("dqt"))
     axes.axvline(exact.peak, color=style.BLUE, linewidth=1, label="exact peak")
     axes.axvline(exact.mean, color=style.ORANGE, linewidth=1, linestyle="--", label="exact mean")
     axes.set(xlabel="tune", ylabel="amplitude (mm · turns)", ylim=0)

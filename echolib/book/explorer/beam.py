@@ -12,7 +12,7 @@ from echolib.book.paper import paper_experiment
 # the turning frame coincides with (x, p) at the quadrupole kick. q is near its optimum.
 EXPERIMENT = paper_experiment(kick_mm=4.0, q=0.18).replace(delay=600)
 N_PARTICLES = 2048
-_BANDS = {"inner third": style.ORANGE, "middle": style.GREEN, "outer third": style.SKY}
+_BANDS = {"inner": style.ORANGE, "middle": style.GREEN, "outer": style.SKY}
 
 
 def _stage(turn: int) -> str:
@@ -51,7 +51,7 @@ def phase_space() -> HTML:
     kick = {"label": "quadrupole kick", "color": style.GREY, "linestyle": "--"}
     trace = Panel(
         Axis("turn", 0, last),
-        Axis("envelope of the centroid (mm)", 0, 4.2),
+        Axis("envelope (mm)", 0, 4.2),
         [
             Mark(kick, e.delay, kind="rule"),
             Mark(style.line("tracking"), t, 1e3 * np.abs(runs[-1].centroid[t])),
@@ -63,12 +63,13 @@ def phase_space() -> HTML:
         "phase_space",
         title="The beam in phase space",
         note=(
-            f"{N_PARTICLES:,} particles in the ideal ring, coloured by their amplitude at turn 0. "
+            f"Press Play. The {N_PARTICLES:,} particles go round the ideal ring, and are coloured by "
+            "their amplitude at turn 0. "
             f"The dipole kick is {1e3 * e.kick:g} mm, and the quadrupole kick, q = {e.q:g}, comes "
             f"just after turn {e.delay}. The frame turns at the bare tune, {e.tune:g}, so only the "
             "detuning moves a particle. At both kicks its axes are the true x and p."
         ),
-        sliders=[Slider("turn", turns.tolist(), 200, seconds=np.where(pauses, 1, 0.1).tolist())],
+        sliders=[Slider("turn", turns.tolist(), 0, seconds=np.where(pauses, 1, 0.1).tolist())],
         panels=[beam, trace],
         readouts={
             "stage": np.array([_stage(turn) for turn in turns], dtype=object),

@@ -12,7 +12,7 @@ from echolib.book.explorer.component import Axis, Mark, Panel, Slider, formatted
 from echolib.book.paper import paper_experiment
 from echolib.spectrum import amplitude as predicted_spectrum
 
-MODELS = ("qt", "dqt", "exact")
+MODELS = ("exact", "dqt", "qt")  # Dashes go over the solid curve, or it would hide them.
 _BASE = paper_experiment()
 _RING = f"The ring is that of Table 1, with the quadrupole kick at turn {_BASE.delay}."
 _BEAM = f"The emittance is {1e6 * _BASE.emittance:g} µm."
@@ -42,7 +42,7 @@ def pulse() -> HTML:
     ]
     grid = _grid(lambda q, kick: paper_experiment(kick_mm=kick, q=q), sliders)
     centre = 2 * _BASE.delay
-    turns = centre + np.arange(-1000, 1001, 10)
+    turns = centre + np.arange(-1050, 1051, 10)
     envelopes = {model: _each(_envelope, grid, turns=turns, model=model) for model in MODELS}
     marks = [Mark(style.line(model), turns, envelopes[model]) for model in MODELS]
     return show(
@@ -61,7 +61,7 @@ def pulse() -> HTML:
                 )
                 for model, y in envelopes.items()
             },
-            "exact, highest": formatted("{:.3f}", envelopes["exact"].max(axis=-1)),
+            "exact peak": formatted("{:.3f}", envelopes["exact"].max(axis=-1)),
         },
     )
 
@@ -112,8 +112,8 @@ def multiple_echoes() -> HTML:
     kick = {"label": "quadrupole kick", "color": style.GREY, "linestyle": ":"}
     marks = [
         Mark(kick, _BASE.delay, kind="rule"),
-        Mark(style.line("dqt"), turns, _each(_envelope, grid, turns=turns, model="dqt")),
         Mark(style.line("exact"), turns, exact),
+        Mark(style.line("dqt"), turns, _each(_envelope, grid, turns=turns, model="dqt")),
     ]
     peaks = {n: exact[..., np.isin(turns, _BASE.echo_window(n))].max(axis=-1) for n in (1, 2, 3)}
     return show(
@@ -141,7 +141,8 @@ def spectrum() -> HTML:
     base = paper_experiment(kick_mm=1.0)
     grid = _grid(lambda eps, q: base.replace(emittance=eps / 1e6, q=q), sliders)
     turns = np.arange(base.delay + 1, 3 * base.delay)
-    spectra = _each(lambda e: el.echo_spectrum(el.centroid(e, turns).real), grid)
+    pulses = [el.centroid(e, turns) - el.decoherence(e, turns) for e in grid.flat]
+    spectra = np.reshape(np.array([el.echo_spectrum(w.real) for w in pulses]), grid.shape)
     peak, mean = _each(lambda s: s.peak, spectra), _each(lambda s: s.mean, spectra)
     shift = _each(lambda e: e.tune_slope * e.final_emittance, grid)
     tunes = np.linspace(0.225, 0.247, 441)
@@ -167,9 +168,10 @@ def spectrum() -> HTML:
         "spectrum",
         title="The spectrum of the echo",
         note=(
-            "The peak and mean belong to the Fourier transform of the exact pulse. Their shifts "
-            "from the bare tune are given in units of μ = ν′ε, where the linear theory has 2 and "
-            f"3. For μ and the linear curve, ε includes its growth after the 1 mm kick. {_RING}"
+            "The exact curve is the Fourier transform of the signal from τ to 3τ, less the signal "
+            "without a quadrupole kick. Its peak and mean are marked; the linear theory shifts "
+            "them from the bare tune by 2μ and 3μ. In μ = ν′ε and in the linear curve, ε includes "
+            f"its growth after the 1 mm kick. {_RING}"
         ),
         sliders=sliders,
         panels=[
