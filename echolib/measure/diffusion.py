@@ -1,0 +1,164 @@
+"""The first echo of a beam that diffuses, and the diffusion coefficient from a scan of delays."""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize, special
+
+from echolib import _checks
+from echolib._checks import FloatArray
+from echolib.experiment import Experiment
+from echolib.measure.planning import DECOHERED, remnant
+from echolib.theory.models import echo_amplitude
+
+_MODELS = ("small-kick", "dqt")
+_SMALL_KICK = 0.3  # beam sizes
+_SMALL_GROWTH = 0.05  # of the emittance after the dipole kick, by the time of the echo
+_UNLIKELY = 0.003  # the chance of a misfit large enough to warn of
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class DiffusionFit:
+    """What `fit_diffusion` found. Print it for a summary.
+
+    Attributes:
+        D1: The diffusion coefficient at J = ε, in m²/turn.
+        error: Its standard error, in m²/turn, from the amplitudes' errors alone.
+        misfit: χ² per degree of freedom, near 1 if the model and the errors are right.
+        fitted: The model's amplitude for each experiment, over the dipole kick.
+        notes: The text of each warning that the fit gave.
+    """
+
+    D1: float
+    error: float
+    misfit: float
+    fitted: FloatArray
+    notes: tuple[str, ...]
+
+    def __str__(self) -> str:
+        head = f"D1 = {self.D1:.3g} ± {self.error:.2g} m²/turn, misfit {self.misfit:.2f}"
+        return "\n".join([head, *(f"- {note}" for note in self.notes)])
+
+
+def alpha(e: Experiment, D: float) -> float:
+    """Return α = (2/3)·D·(2πν′)²·τ³, Eq. (D.3), for a diffusion coefficient in m²/turn."""
+    return 2 / 3 * D * (2 * math.pi * e.tune_slope) ** 2 * e.delay**3
+
+
+def diffused_echo(
+    experiment: Experiment, *, D0: float = 0.0, D1: float = 0.0, model: str = "dqt"
+) -> float:
+    """Return the first echo at turn 2τ over the dipole kick, with diffusion D₀ + D₁J/ε in action.
+
+    The beam must have decohered before the quadrupole kick, and its emittance must grow little.
+
+    Args:
+        experiment: The beam and the kicks.
+        D0: The part of the diffusion coefficient that is the same at every action, in m²/turn.
+        D1: The part that is proportional to the action, at J = ε, in m²/turn.
+        model: "small-kick" for Eq. (D.4) of the chapter on diffusion, which holds for kicks up to
+            0.3 beam sizes, or "dqt" for Eq. (D.6), which holds for any.
+    """
+    e, small_kick = experiment, _checks.one_of("model", model, _MODELS) == "small-kick"
+    alpha0 = alpha(e, _checks.real("D0", D0, low=0))
+    s = 1 + _checks.real("alpha of D1", alpha(e, _checks.real("D1", D1, low=0)))
+    if small_kick:
+        return math.exp(-alpha0) * abs(e.Q) * math.hypot(s, e.Q) ** -3
+    undamped = echo_amplitude(e.replace(kick=e.kick / math.sqrt(s), q=e.q / s), model="dqt")
+    return math.exp(-alpha0 - e.a**2 / 2 * (1 - 1 / s)) * s**-2 * undamped
+
+
+def fit_diffusion(
+    experiments: Sequence[Experiment],
+    amplitudes: ArrayLike,
+    errors: ArrayLike,
+    *,
+    model: str = "dqt",
+) -> DiffusionFit:
+    """Fit D₁ ≥ 0 of `diffused_echo` to the echoes of a scan, with D₀ = 0.
+
+    The experiments' parameters are taken as exact. A UserWarning tells of a scan outside the
+    model's range, a large misfit, echoes lost in the noise, or a D₁ that is not significant.
+
+    Args:
+        experiments: Two or more, of one beam. They may differ in q and kick as well as in delay.
+        amplitudes: The envelope at turn 2τ of each, over its dipole kick.
+        errors: The amplitudes' standard errors, over the kick: one for each, or one for all.
+        model: As in `diffused_echo`.
+    """
+    scan, measured, sigma = _checked_scan(experiments, amplitudes, errors)
+    unit = 1 / max(alpha(e, 1.0) for e in scan)  # the D₁ that makes the largest α₁ equal to 1
+
+    def predicted(x: float) -> FloatArray:
+        return np.array([diffused_echo(e, D1=x * unit, model=model) for e in scan])
+
+    def residuals(x: Sequence[float]) -> FloatArray:
+        return (predicted(x[0]) - measured) / sigma
+
+    # Past the optimum Q an echo is not monotonic in D₁, so search widely before descending.
+    start = min(np.geomspace(1e-4, 1e4, 17), key=lambda x: np.sum(residuals([x]) ** 2))
+    best = optimize.least_squares(residuals, [start], bounds=(0, 1e6), gtol=None)
+    information = float(np.sum(best.jac**2))
+    if information == 0 or (measured < 3 * sigma).all():
+        raise ValueError(
+            "amplitudes must hold an echo of at least 3 times its error, which the model can give;"
+            f" the largest is {np.max(measured / sigma):.2g} times its error"
+        )
+    D1, error = float(best.x[0] * unit), unit / math.sqrt(information)
+    chi2, freedom = 2 * float(best.cost), len(scan) - 1
+
+    notes = _outside_range(scan, D1, model)
+    if special.chdtrc(freedom, chi2) < _UNLIKELY:
+        notes.append("The misfit is large: the model or the errors do not describe the scan.")
+    if (measured < 3 * sigma).any():
+        notes.append("An echo is under 3 times its error, where noise raises an envelope.")
+    if 2 * error > D1:
+        notes.append("The scan shows no significant diffusion: try longer delays.")
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return DiffusionFit(D1, error, chi2 / freedom, predicted(best.x[0]), tuple(notes))
+
+
+def _checked_scan(
+    experiments: Sequence[Experiment], amplitudes: ArrayLike, errors: ArrayLike
+) -> tuple[list[Experiment], FloatArray, FloatArray]:
+    scan = list(experiments) if np.iterable(experiments) else []
+    if len(scan) < 2 or not all(isinstance(e, Experiment) for e in scan):
+        raise ValueError(f"experiments must be two or more Experiments, got {experiments!r:.200}")
+    for e in scan:
+        if e.Q == 0 or e.kick == 0:
+            raise ValueError(f"experiments must have q, kick and tune_slope other than 0, got {e}")
+        if not math.isclose(e.emittance, scan[0].emittance):
+            raise ValueError(
+                "experiments must share the emittance at which D1 is defined,"
+                f" got {scan[0].emittance:g} and {e.emittance:g}"
+            )
+    measured, sigma = _checks.reals("amplitudes", amplitudes, 0), _checks.reals("errors", errors)
+    if measured.shape != (len(scan),):
+        raise ValueError(
+            f"amplitudes must be {len(scan)} numbers, like experiments; got shape {measured.shape}"
+        )
+    if sigma.shape not in ((), measured.shape):
+        raise ValueError(f"errors must be 1 or {len(scan)} numbers, got shape {sigma.shape}")
+    _checks.real("amplitudes, which are over the dipole kick,", measured.max(), 0, 1)
+    _checks.real("errors", _checks.positive("errors", sigma.min()), low=1e-12)
+    return scan, measured, sigma
+
+
+def _outside_range(scan: list[Experiment], D1: float, model: str) -> list[str]:
+    """Name each assumption of the model that the scan breaks."""
+    a = max(e.a for e in scan)
+    left = max(remnant(e, e.delay) for e in scan)
+    growth = max(2 * e.delay * D1 / (e.emittance * e.final_emittance) for e in scan)
+    notes = []
+    if model == "small-kick" and round(a, 2) > _SMALL_KICK:
+        notes.append(f"A kick of {a:.2g} beam sizes is not small: use model='dqt'.")
+    if left > DECOHERED:
+        notes.append(f"A delay is too short: {left:.1%} of the first signal is left, above 1%.")
+    if growth > _SMALL_GROWTH:
+        notes.append(f"The emittance grows by {growth:.1%} before an echo, above 5%.")
+    return notes

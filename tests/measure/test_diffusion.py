@@ -1,0 +1,138 @@
+import numpy as np
+import pytest
+
+import echolib as el
+from echolib.book.diffusion import pulls, solve, tracked_echoes
+from echolib.measure.diffusion import alpha
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+def experiment(a=0.3, delay=200, q=0.04, tune_slope=-1.5e5):
+    return el.Experiment(
+        tune=0.245, tune_slope=tune_slope, beta=10, emittance=1e-7, kick=a * 1e-3, q=q, delay=delay
+    )
+
+
+def delay_scan(a=0.3, q=0.05, delays=range(120, 241, 20)):
+    return [experiment(a, delay, q) for delay in delays]
+
+
+def echoes(scan, **options):
+    return np.array([el.diffused_echo(e, **options) for e in scan])
+
+
+@pytest.mark.parametrize(("model", "a"), [("small-kick", 0.001), ("dqt", 1), ("dqt", 2)])
+@pytest.mark.parametrize(("alpha0", "alpha1"), [(0, 0), (2, 0), (0, 2), (1, 0.5)])
+def test_the_formula_solves_the_diffusion_equation(model, a, alpha0, alpha1):
+    e = experiment(a, delay=500, q=0.01)
+    D0, D1 = np.array([alpha0, alpha1]) / alpha(e, 1.0)
+    solved = solve(e, D0, D1, fineness=2).echo
+    assert el.diffused_echo(e, D0=D0, D1=D1, model=model) == pytest.approx(solved, rel=3e-3)
+
+
+def test_without_diffusion_the_grid_gives_the_exact_echo():
+    e = experiment(a=1, delay=25, q=0.25)
+    assert solve(e).echo == pytest.approx(el.echo_amplitude(e), rel=1e-4)
+
+
+@pytest.mark.parametrize(("model", "a"), [("small-kick", 0.3), ("dqt", 2)])
+@pytest.mark.parametrize("slope", [-1.5e5, 1.5e5])
+def test_the_formula_matches_tracking(model, a, slope):
+    e = experiment(a, q=0.03, tune_slope=slope)
+    (tracked,), (error,) = tracked_echoes([e], 1e-19, 300_000)
+    assert tracked == pytest.approx(el.diffused_echo(e, D1=1e-19, model=model), abs=3 * error)
+    assert tracked < 0.5 * el.diffused_echo(e, model=model)
+
+
+def test_under_strong_growth_tracking_follows_the_grid_and_not_the_formula():
+    e = experiment(a=1, delay=25, q=0.25)
+    D1 = 1 / alpha(e, 1.0)
+    noise = np.sqrt(2 * e.beta * D1 / e.emittance)
+    pair = [e, e.replace(tune=e.tune + 1 / (4 * e.delay))]  # this reverses the first signal alone
+    ends = [el.track(s, 51, 3e6, ring=el.IdealRing(), noise=noise).centroid[-1] for s in pair]
+    echo = abs(np.mean(ends)) / e.kick
+    assert echo == pytest.approx(solve(e, D1=D1, in_angle=True).echo, rel=0.04)
+    assert echo < 0.93 * el.diffused_echo(e, D1=D1)
+
+
+def test_a_tracked_scan_gives_D1_within_ten_per_cent():
+    scan = delay_scan()
+    fit = el.fit_diffusion(scan, *tracked_echoes(scan, 1e-19, 200_000), model="small-kick")
+    assert pytest.approx(1, abs=0.1) == fit.D1 / 1e-19
+    assert fit.error < 0.04 * fit.D1
+    assert "m²/turn" in str(fit)
+
+
+def test_the_error_bar_is_honest_over_tracked_seeds():
+    deviations = pulls(delay_scan(2, 0.04, (60, 80, 100, 120)), 4e-19, 2000, 500)
+    assert np.mean(abs(deviations) < 1) == pytest.approx(0.683, abs=0.06)
+    assert deviations.std() == pytest.approx(1, abs=0.1)
+    assert abs(deviations.mean()) < 0.3
+
+
+@pytest.mark.parametrize(("a", "q"), [(0.1, 0.01), (0.1, 0.3), (3, 0.01), (3, 0.06), (8, 0.005)])
+@pytest.mark.parametrize("D1", [1e-21, 2e-20, 7e-20])
+def test_the_fit_needs_no_start_even_far_past_the_optimum_q(a, q, D1):
+    scan = delay_scan(a, q)
+    amplitudes = echoes(scan, D1=D1)
+    fit = el.fit_diffusion(scan, amplitudes, amplitudes.min() * 1e-4)
+    assert pytest.approx(1, rel=1e-4) == fit.D1 / D1
+    assert fit.fitted == pytest.approx(amplitudes, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("scan", "truth", "error", "model", "message"),
+    [
+        (delay_scan(a=0.5), {"D1": 1e-19}, 0.01, "small-kick", "not small"),
+        (delay_scan(delays=(50, 200)), {"D1": 1e-19}, 0.01, "dqt", "too short"),
+        (delay_scan(delays=(110, 120)), {"D1": 3e-18}, 1e-4, "dqt", "emittance grows"),
+        (delay_scan(), {"D0": 2e-19}, 0.001, "dqt", "misfit is large"),
+        (delay_scan(), {"D1": 5e-19}, 0.01, "dqt", "under 3 times"),
+        (delay_scan(), {}, 0.01, "dqt", "no significant diffusion"),
+    ],
+)
+def test_each_doubt_gives_its_own_warning(scan, truth, error, model, message):
+    with pytest.warns(UserWarning, match=message) as caught:
+        fit = el.fit_diffusion(scan, echoes(scan, **truth), error, model=model)
+    assert fit.notes == (str(caught[0].message),)
+    assert 0 < fit.error < 1e-18
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"experiments": experiment()}, "two or more"),
+        ({"experiments": [experiment()]}, "two or more"),
+        ({"experiments": [120, 200]}, "two or more"),
+        ({"experiments": [experiment(), experiment(q=0)]}, "other than 0"),
+        ({"experiments": [experiment(), experiment(a=0)]}, "other than 0"),
+        ({"experiments": [experiment(), experiment().replace(emittance=2e-7)]}, "emittance"),
+        ({"amplitudes": [0.3]}, "amplitudes must be 2"),
+        ({"amplitudes": [0.3, np.nan]}, "amplitudes must be finite"),
+        ({"amplitudes": [0.3, -0.1]}, "amplitudes must be at least 0"),
+        ({"amplitudes": [1.3, 0.7]}, "over the dipole kick"),
+        ({"amplitudes": [0.01, 0.0]}, "must hold an echo"),
+        ({"errors": 0}, "errors must be greater"),
+        ({"errors": [0.1] * 3}, "errors must be 1 or 2"),
+        ({"model": "exact"}, "model must be one of"),
+    ],
+)
+def test_a_bad_scan_is_refused(changes, message):
+    good = {"experiments": delay_scan(delays=(120, 200)), "amplitudes": [0.3, 0.2], "errors": 0.01}
+    with pytest.raises(ValueError, match=message):
+        el.fit_diffusion(**good | changes)
+
+
+@pytest.mark.parametrize("options", [{"D0": -1}, {"D1": np.inf}, {"D1": 1e300}, {"model": "qt"}])
+def test_a_bad_coefficient_or_model_is_named(options):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        el.diffused_echo(experiment(), **options)
+
+
+@pytest.mark.parametrize("model", ["small-kick", "dqt"])
+def test_limits(model):
+    assert el.diffused_echo(experiment(q=0), D1=1e-19, model=model) == pytest.approx(0, abs=1e-12)
+    assert el.diffused_echo(experiment(), D0=1, D1=1, model=model) == 0
+    e = experiment(a=0)
+    assert el.diffused_echo(e, model=model) == pytest.approx(el.echo_amplitude(e, model="dqt"))
