@@ -1,4 +1,9 @@
 from .experiment import Experiment as Experiment
+from .measure.diffusion import DiffusionFit as DiffusionFit
+from .measure.diffusion import diffused_echo as diffused_echo
+from .measure.diffusion import fit_diffusion as fit_diffusion
+from .measure.planning import Plan as Plan
+from .measure.planning import plan as plan
 from .spectrum import Spectrum as Spectrum
 from .spectrum import echo_spectrum as echo_spectrum
 from .theory.models import centroid as centroid
