@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft, special
+from scipy import fft, optimize, special
 
 from echolib import _checks
 from echolib._checks import ComplexArray, FloatArray
@@ -45,9 +45,11 @@ class Spectrum:
 def echo_spectrum(x: ArrayLike, *, above_half: bool = False) -> Spectrum:
     """Return the spectrum of a sampled pulse, resolved to a small fraction of an FFT bin.
 
-    An orbit offset and a steady drift are removed. No window is applied, so `x` should hold the
-    whole of one pulse. The mean is taken within four widths of the peak, over the amplitudes
-    that stand above the noise.
+    `x` should hold one pulse, near its middle. An orbit offset and a steady drift are removed.
+    The amplitude, the peak and the width come from the pulse as it stands. The mean comes from
+    the pulse under a Hann window, which removes the leakage from the cut ends and leaves the mean
+    of a centred echo unchanged. It counts what stands above the noise within four widths of the
+    peak.
 
     Args:
         x: Position on consecutive turns, real, in any unit.
@@ -57,19 +59,21 @@ def echo_spectrum(x: ArrayLike, *, above_half: bool = False) -> Spectrum:
         raise ValueError(f"above_half must be True or False, got {above_half!r}")
     pulse = _oscillation(x)
     size = 2 * fft.next_fast_len(_PADDING // 2 * pulse.size)
-    tunes, amplitude = fft.rfftfreq(size), np.abs(fft.rfft(pulse, size))
-    noise = np.median(amplitude)
-    if amplitude.max() < _SIGNIFICANT * noise:
-        raise ValueError(
-            f"x holds no oscillation above its noise: the highest line is "
-            f"{amplitude.max() / noise:.1f} times the median and must be {_SIGNIFICANT} times"
-        )
+    tunes = fft.rfftfreq(size)
+    plain, tapered = np.abs(fft.rfft([pulse, pulse * np.hanning(pulse.size)], size))
     if above_half:
-        tunes, amplitude = 1 - tunes[::-1], amplitude[::-1]
-    peak, fwhm = _peak_and_width(tunes, amplitude)
-    band = (np.abs(tunes - peak) <= _BAND * fwhm) & (amplitude > _NOISE_FLOOR * noise)
-    mean = float(np.average(tunes[band], weights=amplitude[band]))
-    return Spectrum(peak, mean, fwhm, tunes, amplitude)
+        tunes, plain, tapered = 1 - tunes[::-1], plain[::-1], tapered[::-1]
+    if plain.max() < _SIGNIFICANT * np.median(plain):
+        raise ValueError(
+            "x holds no oscillation above its noise: its highest line is "
+            f"{plain.max() / np.median(plain):.1f} times the median, and must be {_SIGNIFICANT}"
+        )
+    peak, fwhm = _peak_and_width(tunes, plain)
+    band = (np.abs(tunes - peak) <= _BAND * fwhm) & (tapered > _NOISE_FLOOR * np.median(tapered))
+    if not band.any():
+        raise ValueError("x must hold the pulse near its middle, but there it is only noise")
+    mean = float(np.average(tunes[band], weights=tapered[band]))
+    return Spectrum(peak, mean, fwhm, tunes, plain)
 
 
 def linear_transform(experiment: Experiment, tunes: ArrayLike) -> ComplexArray:
@@ -101,7 +105,7 @@ def predict(experiment: Experiment, model: str = "dqt") -> Spectrum:
     # The kicked beam lies within seven beam sizes of the kick, and J₁(Qδ) has lobes π/Q wide.
     low, high = max(a - 7, 0) ** 2 / 2, (a + 7) ** 2 / 2
     _checks.real("|Q|", Q, high=1e5 / (high - low))
-    delta = np.linspace(low, high, max(20_001, math.ceil(30 * Q * (high - low))))
+    delta = np.linspace(low, high, max(4001, math.ceil(30 * Q * (high - low))))
     tunes = np.sort(experiment.tune + experiment.mu * delta)
     # The shape has a limit as either kick vanishes, though the amplitude does not survive it.
     shape = _shape(experiment, _delta(experiment, tunes), model)
@@ -117,6 +121,32 @@ def centre_shift(experiment: Experiment) -> float:
     """
     growth = experiment.final_emittance / experiment.emittance
     return 3 * experiment.mu * growth / (1 + (experiment.Q * growth) ** 2)
+
+
+def recover_slope(x: ArrayLike, experiment: Experiment) -> float:
+    """Return the slope ν′, in 1/m, at which DQT has the mean tune of a measured first echo.
+
+    Args:
+        x: The pulse, as for `echo_spectrum`, centred on turn 2τ.
+        experiment: What is known of the measurement. Its `tune_slope` is not used.
+    """
+    tune = experiment.tune % 1
+    shift = echo_spectrum(x, above_half=tune > 0.5).mean - tune
+
+    def excess(delta: float) -> float:
+        trial = experiment.replace(tune_slope=shift / (delta * experiment.emittance))
+        return (predict(trial).mean - trial.tune) / shift - 1
+
+    # The mean of δ is 3 for small kicks, near a²/2 for a large dipole kick, and never below 1.5.
+    delta = optimize.brentq(excess, 1, 5 + experiment.a**2, rtol=1e-7)
+    found = experiment.replace(tune_slope=shift / (delta * experiment.emittance))
+    strength = abs(found.Q) * found.final_emittance / found.emittance
+    if not 0 < strength <= 1:
+        raise ValueError(
+            "q must give a single echo, with 0 < |Q|(1 + a²/2) <= 1, "
+            f"but q = {experiment.q:g} and the measured shift give {strength:.3g}"
+        )
+    return found.tune_slope
 
 
 def _delta(experiment: Experiment, tunes: ArrayLike) -> FloatArray:
@@ -135,8 +165,8 @@ def _shape(experiment: Experiment, delta: FloatArray, model: str) -> FloatArray:
     # Both Bessel factors tend to 1 with their kicks, and are 1 to rounding below this argument.
     tiny = 1e-9
     u = np.maximum(0 if model == "linear" else abs(experiment.Q) * delta, tiny)
-    a, r = experiment.a if model == "dqt" else 0.0, np.sqrt(2 * delta)
-    v = np.maximum(a * r, tiny)
+    a = experiment.a if model == "dqt" else 0.0
+    v = np.maximum(a * np.sqrt(2 * delta), tiny)
     quadrupole = np.abs(2 * special.j1(u) / u)
     dipole = 2 * special.i1e(v) / v * np.exp(v - a**2 / 2 - delta)
     return delta**2 / 2 * quadrupole * dipole
@@ -144,6 +174,8 @@ def _shape(experiment: Experiment, delta: FloatArray, model: str) -> FloatArray:
 
 def _oscillation(x: ArrayLike) -> FloatArray:
     """Return `x` less the straight line that fits it best."""
+    if np.ma.is_masked(x):
+        raise ValueError("x must have a sample on every turn, but some are masked")
     samples = _checks.reals("x", x)
     if samples.ndim != 1 or samples.size < MIN_SAMPLES:
         raise ValueError(
