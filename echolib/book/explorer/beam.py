@@ -63,11 +63,11 @@ def phase_space() -> HTML:
         "phase_space",
         title="The beam in phase space",
         note=(
-            f"Press Play. The {N_PARTICLES:,} particles go round the ideal ring, and are coloured by "
-            "their amplitude at turn 0. "
-            f"The dipole kick is {1e3 * e.kick:g} mm, and the quadrupole kick, q = {e.q:g}, comes "
-            f"just after turn {e.delay}. The frame turns at the bare tune, {e.tune:g}, so only the "
-            "detuning moves a particle. At both kicks its axes are the true x and p."
+            f"Press Play. The {N_PARTICLES:,} particles go round the ideal ring, coloured by their "
+            f"amplitude at turn 0. The dipole kick is {1e3 * e.kick:g} mm, and the quadrupole "
+            f"kick, q = {e.q:g}, comes just after turn {e.delay}. The frame turns at the bare "
+            f"tune, {e.tune:g}, so only the detuning moves a particle. At both kicks the frame's "
+            "axes are the true x and p."
         ),
         sliders=[Slider("turn", turns.tolist(), 0, seconds=np.where(pauses, 1, 0.1).tolist())],
         panels=[beam, trace],

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any, Literal
 
-import matplotlib as mpl
 import numpy as np
 from IPython.display import HTML
 from matplotlib.ticker import LogLocator, MaxNLocator
@@ -21,7 +20,7 @@ from numpy.typing import ArrayLike
 from echolib import _checks
 from echolib.book import style
 
-_DASHES = {"--": "lines.dashed_pattern", "-.": "lines.dashdot_pattern", ":": "lines.dotted_pattern"}
+_DASHES = {"-": (), "--": (3.7, 1.6), "-.": (6.4, 1.6, 1, 1.6), ":": (1, 1.65)}  # in line widths
 _LEVELS = 2**16 - 1  # Coordinates travel as 16-bit integers: far finer than a pixel.
 
 
@@ -58,7 +57,7 @@ class Axis:
 
 @dataclass(frozen=True)
 class Mark:
-    """A line, a cloud of dots, a ringed point, or a vertical rule (which needs no `y`).
+    """A line, a cloud of dots, one large point, or a vertical rule (which needs no `y`).
 
     `look` holds the label, colour and dashes, as `style.line` gives them.
     """
@@ -94,8 +93,8 @@ def _shape(name: str, shape: tuple[int, ...], grid: tuple[int, ...]) -> tuple[in
 
 def _coordinates(axis: Axis, values: ArrayLike, grid: tuple[int, ...]) -> dict[str, Any]:
     at = np.atleast_1d(axis.fraction(values))
-    step = np.ptp(at) / _LEVELS or 1.0
-    levels = np.rint((at - at.min()) / step).astype("<u2")
+    step = np.ptp(at) / _LEVELS
+    levels = np.rint((at - at.min()) / (step or 1)).astype("<u2")
     return {
         "shape": _shape(axis.label, at.shape[:-1], grid),
         "points": at.shape[-1],
@@ -115,10 +114,7 @@ def _axis(axis: Axis) -> dict[str, Any]:
 
 def _mark(mark: Mark, panel: Panel, grid: tuple[int, ...]) -> dict[str, Any]:
     colour, dashes = mark.look["color"], mark.look.get("linestyle", "-")
-    if dashes == "-":
-        pattern = ()
-    else:
-        pattern = mpl.rcParams[_DASHES[dashes]] if isinstance(dashes, str) else dashes[1]
+    pattern = _DASHES[dashes] if isinstance(dashes, str) else dashes[1]
     x, y = _coordinates(panel.x, mark.x, grid), _coordinates(panel.y, mark.y, grid)
     if x["points"] != y["points"]:
         raise ValueError(f"x and y must be equally long, got {x['points']} and {y['points']}")
@@ -177,10 +173,9 @@ def show(
         files(__package__).joinpath(f"explorer.{kind}").read_text(encoding="utf-8")
         for kind in ("css", "js")
     )
-    # The second attribute stops JupyterLab from taking the arrow keys for itself.
     return HTML(
         f"<style>{css}</style>"
-        f'<echo-explorer data-name="{html.escape(name)}" data-lm-suppress-shortcuts="true" '
+        f'<echo-explorer data-name="{html.escape(name)}" '
         f'class="tex2jax_ignore mathjax_ignore" data-content="{html.escape(json.dumps(content))}">'
         '<p class="echo-fallback">This explorer needs JavaScript. In JupyterLab, run its cell.</p>'
         f"</echo-explorer><script>{script}</script>"

@@ -61,7 +61,7 @@ def pulse() -> HTML:
                 )
                 for model, y in envelopes.items()
             },
-            "exact peak": formatted("{:.3f}", envelopes["exact"].max(axis=-1)),
+            "exact peak": formatted("{:.3f}", _each(el.echo_peak, grid)),
         },
     )
 
@@ -115,7 +115,7 @@ def multiple_echoes() -> HTML:
         Mark(style.line("exact"), turns, exact),
         Mark(style.line("dqt"), turns, _each(_envelope, grid, turns=turns, model="dqt")),
     ]
-    peaks = {n: exact[..., np.isin(turns, _BASE.echo_window(n))].max(axis=-1) for n in (1, 2, 3)}
+    peaks = {n: _each(el.echo_peak, grid, order=n) for n in (1, 2, 3)}
     return show(
         "multiple_echoes",
         title="Multiple echoes",

@@ -5,6 +5,7 @@
   if (customElements.get("echo-explorer")) return;
 
   const MARGIN = { left: 52, right: 16, top: 8, bottom: 42 }; // px
+  const OWN_KEYS = { "data-lm-suppress-shortcuts": "true" }; // or JupyterLab takes arrows and Enter
 
   function fill(node, attributes, children) {
     for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
@@ -40,7 +41,7 @@
 
   function legend(marks) {
     const samples = { line: "M0 7H28", rule: "M14 0V14", point: "M14 7h0", dots: "M7 9h0M14 4h0M21 9h0" };
-    const key = (mark) => svg("svg", { width: 28, height: 14 }, stroke(mark, samples[mark.kind]));
+    const key = (mark) => svg("svg", { width: 28, height: 14, "aria-hidden": true }, stroke(mark, samples[mark.kind]));
     const entries = marks.map((mark) => html("span", {}, key(mark), mark.label));
     return html("div", { class: "echo-legend" }, ...entries);
   }
@@ -102,7 +103,7 @@
     constructor(slider, redraw) {
       Object.assign(this, { slider, redraw, last: slider.texts.length - 1 });
       const range = { type: "range", min: 0, max: this.last, value: slider.start };
-      this.input = html("input", { ...range, "aria-label": slider.label, autocomplete: "off" });
+      this.input = html("input", { ...range, ...OWN_KEYS, "aria-label": slider.label, autocomplete: "off" });
       this.value = html("span", { class: "echo-value" });
       this.node = html("div", { class: "echo-control" }, html("span", {}, slider.label), this.input, this.value);
       this.input.addEventListener("input", () => {
@@ -110,7 +111,7 @@
         redraw();
       });
       if (slider.seconds.length) {
-        this.button = html("button", { type: "button" }, "Play");
+        this.button = html("button", { type: "button", ...OWN_KEYS }, "Play");
         this.button.addEventListener("click", () => (this.timer ? this.pause() : this.play()));
         this.node.firstChild.prepend(this.button);
       }

@@ -1,0 +1,37 @@
+// Returns what a reader would find wrong with the page, with every hidden cell opened.
+() => {
+  const article = document.querySelector("article") ?? document.body;
+  const all = (selector) => [...article.querySelectorAll(selector)];
+  const faults = [];
+  const report = (kind, detail) => faults.push(`${kind}: ${detail.trim().slice(0, 120)}`);
+  for (const details of all("details")) details.open = true;
+
+  const prose = document.body.cloneNode(true);
+  for (const node of prose.querySelectorAll("pre, code, script, style, mjx-container")) node.remove();
+  for (const [tex] of prose.textContent.matchAll(/\\[a-zA-Z([].{0,40}|\$\$.{0,40}|\$\S[^$\n]*\$/g)) report("raw TeX", tex);
+  // MathJax shows an unknown command in red, and a syntax error in a box.
+  for (const node of all("mjx-merror, mtext[mathcolor='red']")) report("raw TeX", node.textContent);
+  if (article.textContent.includes("???")) report("unresolved reference", "???");
+
+  for (const image of document.images) {
+    if (!image.naturalWidth) report("missing figure", image.src);
+  }
+  for (const cell of all("div.cell:not(:has(img, echo-explorer))")) {
+    const caption = cell.nextElementSibling?.querySelector(":scope > strong:first-child");
+    if (cell.textContent.includes("plt.show()")) report("missing figure", cell.textContent);
+    else if (caption?.textContent.startsWith("Figure")) report("missing figure", caption.textContent);
+  }
+  for (const explorer of all("echo-explorer:not(:has(svg path))")) report("dead control", explorer.dataset.name);
+  for (const state of document.querySelectorAll("script[type*='jupyter.widget']")) report("dead control", state.type);
+
+  // A wide equation, table or line of code may scroll in its own box, but the article may not.
+  for (let box = article; box; box = box.parentElement) {
+    const excess = box.scrollWidth - box.clientWidth;
+    if (excess > 1) report("overflow", `${box.tagName} ${box.className} by ${excess} px`);
+  }
+  for (const tag of all("mjx-labels > mjx-itable")) {
+    const formula = tag.closest("mjx-mtable").querySelector("mjx-table").getBoundingClientRect();
+    if (tag.getBoundingClientRect().left < formula.right) report("tag over its equation", tag.closest("mjx-container").textContent);
+  }
+  return faults;
+}

@@ -1,0 +1,94 @@
+"""In a real JupyterLab, a stripped notebook shows working explorers and live sliders."""
+
+import json
+import os
+import secrets
+import subprocess
+import sys
+import time
+
+import nbformat
+import pytest
+from playwright.sync_api import expect
+
+import echolib as el
+from echolib.book.paper import paper_experiment
+
+PATIENCE = 180  # s; the first run compiles the tracking kernels
+LAB = ("pulse", "amplitude", "multiple_echoes", "spectrum")
+
+
+@pytest.fixture
+def server(browser, tmp_path):
+    """Start JupyterLab on a notebook of our own, with none of the user's settings."""
+    cells = ["from echolib.book import explorer, lab", "explorer.phase_space()", "explorer.pulse()"]
+    notebook = nbformat.v4.new_notebook(
+        cells=[nbformat.v4.new_code_cell(source) for source in cells],
+        metadata={"kernelspec": {"name": "python3", "display_name": "Python 3"}},
+    )
+    tags = {"tags": ["remove-output", "skip-execution"]}
+    notebook.cells += [nbformat.v4.new_code_cell(f"lab.{name}()", metadata=tags) for name in LAB]
+    nbformat.write(notebook, tmp_path / "sliders.ipynb")
+    folders = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
+    environment = {**os.environ, **{name: str(tmp_path / name) for name in folders}}
+    environment["JUPYTER_TOKEN"] = token = secrets.token_hex()
+    options = [
+        *("--no-browser", "--allow-root", "--ip=127.0.0.1", "--port=0", "--expose-app-in-browser"),
+        # These three would go online.
+        "--LabApp.news_url=None",
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+        "--LabApp.extension_manager=readonly",
+    ]
+    command = [sys.executable, "-m", "jupyterlab", *options]
+    with subprocess.Popen(command, cwd=tmp_path, env=environment) as process:
+        try:
+            runtime, deadline = tmp_path / "JUPYTER_RUNTIME_DIR", time.monotonic() + PATIENCE
+            while not any(runtime.glob("jpserver-*-open.html")):
+                assert process.poll() is None and time.monotonic() < deadline, "no server started"
+                time.sleep(0.2)
+            (record,) = runtime.glob("jpserver-*.json")
+            yield f"http://127.0.0.1:{json.loads(record.read_text())['port']}/", token
+        finally:
+            process.terminate()
+
+
+def test_sliders_work_in_jupyterlab(server, visit):
+    root, token = server
+    tab = visit(root, f"lab/tree/sliders.ipynb?token={token}", height=4200)
+    page, timeout = tab.page, 1000 * PATIENCE
+    page.wait_for_function(
+        "window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus === 'idle'",
+        timeout=timeout,
+    )
+    page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
+    pictures = page.locator("img.widget-image")
+    expect(pictures).to_have_count(len(LAB), timeout=timeout)
+
+    pulse = page.locator("echo-explorer[data-name=pulse]")
+    slider, curve = pulse.get_by_role("slider").first, pulse.locator("path[data-label=exact]")
+    before = curve.get_attribute("d")
+    slider.press("ArrowUp")  # which JupyterLab would take to mean the cell above
+    expect(slider).to_have_attribute("aria-valuetext", "0.1")
+    expect(pulse).to_contain_text(f"{el.echo_peak(paper_experiment(q=0.1)):.3f}")
+    assert curve.get_attribute("d") != before
+
+    beam = page.locator("echo-explorer[data-name=phase_space]")
+    beam.get_by_role("button").press("Enter")
+    expect(beam.get_by_role("slider")).not_to_have_attribute("aria-valuetext", "0")
+    beam.get_by_role("button").click()
+
+    for box in page.locator(".widget-vbox").all():
+        picture = box.locator("img")
+        before = picture.get_attribute("src")
+        box.locator(".noUi-target").first.click(position={"x": 300, "y": 2})
+        expect(picture).not_to_have_attribute("src", before, timeout=timeout)
+        expect(box).to_contain_text("Particles lost: 0", timeout=timeout)
+
+    box = page.locator(".widget-vbox").first
+    box.locator(".widget-readout").first.fill("0.2")
+    page.keyboard.press("Enter")
+    expect(box).to_contain_text(
+        f"exact {el.echo_peak(paper_experiment(q=0.2)):.3f}", timeout=timeout
+    )
+    expect(page.locator("[data-mime-type='application/vnd.jupyter.stderr']")).to_have_count(0)
+    assert [fault for fault in tab.faults if not fault.startswith("console")] == []

@@ -1,0 +1,73 @@
+"""Search, the sidebar, hidden cells and downloads work with no network, on a phone too."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+PROTOCOLS = pytest.mark.parametrize("protocol", ["file", "http"])
+WIDTHS = pytest.mark.parametrize("width", [390, 1300])
+
+
+@PROTOCOLS
+@WIDTHS
+def test_search_leads_to_a_chapter(visit, book, protocol, width):
+    tab = visit(book.roots[protocol], "chapters/index.html", width)
+    page = tab.page
+    page.locator("button.search-button__button:visible").last.click()
+    page.locator("input[type=search]:visible").fill("spectrum")
+    page.keyboard.press("Enter")
+    expect(page.locator(".search-summary")).to_contain_text("found")
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    page.wait_for_load_state("networkidle")
+    page.locator("ul.search a[href*='chapters/spectrum.html']").first.click()
+    expect(page.locator("article h1")).to_contain_text("spectrum")
+    assert tab.faults == []
+
+
+@PROTOCOLS
+@WIDTHS
+def test_sidebar_and_next_link_lead_on(visit, book, protocol, width):
+    tab = visit(book.roots[protocol], "chapters/index.html", width)
+    page = tab.page
+    if width == 390:
+        page.locator("button.primary-toggle:visible").click()
+    page.locator(".bd-links a[href='dqt.html']").click()
+    expect(page).to_have_url(re.compile("chapters/dqt.html$"))
+    page.locator("a.right-next").click()
+    expect(page).to_have_url(re.compile("chapters/simulations.html$"))
+    assert tab.faults == []
+
+
+@PROTOCOLS
+def test_the_root_leads_to_the_front_page(browser, book, protocol):
+    with browser.new_context(offline=protocol == "file") as context:
+        page = context.new_page()
+        page.goto(book.roots[protocol] + "index.html", wait_until="commit")
+        page.wait_for_url("**/chapters/index.html")
+
+
+def assert_download_is_the_source(page, source, document):
+    (original,) = source.glob(f"{document}.*")
+    page.get_by_label("Download this page").click()
+    with page.expect_download() as download:
+        page.locator("a.btn-download-source-button").click()
+    assert download.value.suggested_filename == original.name
+    assert download.value.path().read_bytes() == original.read_bytes()
+
+
+def test_hidden_cells_open_and_the_source_downloads(visit, book, source, document):
+    tab = visit(book.roots["file"], f"{document}.html", 390)
+    for tag in ("hide-input", "hide-cell"):
+        for cell in tab.page.locator(f"div.cell.tag_{tag}").all()[:1]:
+            code = cell.locator(".cell_input")
+            expect(code).to_be_hidden()
+            cell.locator("summary").click()
+            expect(code).to_be_visible()
+    assert_download_is_the_source(tab.page, source, document)
+    assert tab.faults == []
+
+
+def test_download_over_http(visit, book, source):
+    page = visit(book.roots["http"], "chapters/dqt.html").page
+    assert_download_is_the_source(page, source, "chapters/dqt")
