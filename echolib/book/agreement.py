@@ -63,7 +63,7 @@ def dqt_echo(experiment: Experiment, order: int, offset: int = 0) -> Comparison:
     carrier = np.exp(2j * np.pi * experiment.tune * offset)
     fast = experiment.kick * carrier * dqt.term(experiment, order, turn, experiment.q)
     case = f"n = {order}, a = {experiment.a:.3g}, Q = {experiment.Q:.2g}"
-    case += f", {offset} turns late" if offset else ""
+    case += f", t = {2 * order}τ + {offset}" if offset else ""
     slow = verify.dqt_echo(experiment, order, turn)
     return Comparison(case, complex(fast), slow, experiment.kick)
 
@@ -90,8 +90,8 @@ def require(comparisons: Sequence[Comparison]) -> None:
             )
 
 
-def report(comparisons: Sequence[Comparison], scale: str) -> HTML:
-    """Require the comparisons to agree and return their table. `scale` names their scale."""
+def report(comparisons: Sequence[Comparison]) -> HTML:
+    """Require the comparisons to agree and return their table."""
     require(comparisons)
     rows = []
     for c in comparisons:
@@ -101,7 +101,7 @@ def report(comparisons: Sequence[Comparison], scale: str) -> HTML:
         shown = f"{size / c.scale:.3g}" if known else f"< 1e-{verify.DIGITS}"
         digits = [int(c.digits(c.scale)), int(c.digits(size)) if known else "none"]
         rows.append([c.case.replace("-", "−"), shown.replace("-", "−"), *digits])
-    return table(["case", f"|value| / {scale}", f"digits of {scale}", "digits of the value"], rows)
+    return table(["case", "|value|/scale", "digits of scale", "digits of value"], rows)
 
 
 def simpson_amplitude(experiment: Experiment, q: FloatArray, intervals: int) -> FloatArray:
