@@ -1,36 +1,33 @@
-"""The compiled inner loop. All jitted code is here, since numba's cache watches one file only.
+"""The compiled inner loop.
 
-A kernel takes a block of particles that fits the first-level cache through many turns. It holds a
-particle as two numbers (u, v), whose meaning depends on the step:
+A kernel holds a group of particles in the processor's vector registers for many turns, and so
+hardly touches memory. A particle is two numbers (u, v), whose meaning depends on the step:
 
     "rotation"    the ideal ring        u = x, v = p
     "cell"        any octupole ring     u = x, v = p
     "recurrence"  most octupole rings   u, v = scaled x at this octupole and at the next
 
-A lost particle waits at the origin, a fixed point that adds nothing to any sum.
+A lost particle waits at the origin, a fixed point that adds nothing to any sum. There is no
+fast-math but the fusing of a multiplication with an addition, so a NaN stays a NaN.
 """
 
 import contextlib
 import functools
 import math
-import threading
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 import numba
 import numpy as np
 
 from echolib._checks import ComplexArray, FloatArray
-
-BLOCK = 1024
-UNROLL = 4  # cells that a particle passes between a load and a store
-_LANES = 64  # a short block is padded to a multiple of this, so that no scalar loop runs
-
-# Fused multiply-adds and vector sums are allowed. Assuming that no NaN or infinity occurs is not.
-_FASTMATH = {"contract", "reassoc"}
-_helper = numba.njit(fastmath={"contract"})
+from echolib.tracking import simd
+from echolib.tracking.simd import GROUP, load, store, total, within
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
+_ROUNDER = 1.5 * 2**52  # adding this and taking it away again rounds to a whole number
 _SINC = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(11)))
 _COS = tuple((-1) ** n / math.factorial(2 * n) for n in reversed(range(11)))
 
@@ -38,12 +35,12 @@ _COS = tuple((-1) ** n / math.factorial(2 * n) for n in reversed(range(11)))
 class Constants(NamedTuple):
     """What a kernel needs to know of the ring and the run."""
 
+    cells: int
     c: float  # cosine of a cell's phase advance
     s: float  # its sine
     k: float  # octupole strength, in 1/m²
     tune: float  # of the ideal ring, which adds detuning·(x² + p²) to it
     detuning: float  # ν′/2β, in 1/m²
-    passes: int  # groups of UNROLL cells in a turn, before the kernel's own last cells
     ux: float  # u = ux·x
     vx: float  # v = vx·x + vp·p
     vp: float
@@ -51,7 +48,7 @@ class Constants(NamedTuple):
     noise: float  # m
 
 
-@_helper
+@numba.njit
 def _mix(z: np.uint64) -> np.uint64:
     """Return the SplitMix64 hash of a counter."""
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -59,7 +56,7 @@ def _mix(z: np.uint64) -> np.uint64:
     return z ^ (z >> np.uint64(31))
 
 
-@_helper
+@numba.njit
 def _deviate(stream: np.uint64, turn: int) -> float:
     """Return the sum of a hash's four 16-bit parts, scaled to mean 0 and variance 1."""
     bits = _mix(stream + np.uint64(turn) * _GAMMA)
@@ -69,142 +66,104 @@ def _deviate(stream: np.uint64, turn: int) -> float:
     return (float(total) - 2 * 65535) * math.sqrt(3 / (65536**2 - 1))
 
 
-@_helper
-def _cos_sin(tune: float) -> tuple[float, float]:
-    """Return the cosine and sine of 2π·tune by series, which vectorise where libm does not."""
-    half = math.pi * (tune - np.rint(tune))
-    c = sinc = 0.0
-    for n in range(len(_COS)):
-        c = c * (half * half) + _COS[n]
-        sinc = sinc * (half * half) + _SINC[n]
+@numba.njit(inline="always")
+def _rotation(ring: Constants, x: FloatArray, p: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return cos and sin of 2π(ν + ν′J) for a group, from the series for half the angle."""
+    tune = ring.tune + ring.detuning * (x * x + p * p)
+    half = math.pi * (tune - ((tune + _ROUNDER) - _ROUNDER))
+    square = half * half
+    c, sinc = square * _COS[0] + _COS[1], square * _SINC[0] + _SINC[1]
+    for n in range(2, len(_COS)):
+        c, sinc = square * c + _COS[n], square * sinc + _SINC[n]
     s = half * sinc
-    return 1 - 2 * s * s, 2 * s * c
+    return 1.0 - 2.0 * s * s, 2.0 * s * c
 
 
-def _build(step: str, cells: int, sign: float, noisy: bool, moments: int) -> Callable[..., None]:
+@functools.cache
+def kernel(step: str, sign: float, noisy: bool) -> Callable[..., None]:
     """Return a kernel in which these arguments are constants, so that its dead branches vanish.
 
     Args:
         step: "rotation", "cell" or "recurrence".
-        cells: Number of cells that end the turn, after `ring.passes` groups of UNROLL.
         sign: Sign of s·k. The recurrence is x₊ = x(2c - s·k·x²) - x₋, with |s·k| scaled into x.
         noisy: Whether each particle takes a random kick on each turn.
-        moments: The highest moment of the beam to sum: 0, 1 or 2.
     """
     ideal, recurrence = step == "rotation", step == "recurrence"
 
     def advance(
-        w: ComplexArray,
-        ring: Constants,
-        q: float,
-        start: int,
-        stop: int,
-        key: int,
-        sums: FloatArray,
-        scratch: FloatArray,
-        streams: np.ndarray,
+        w: ComplexArray, ring: Constants, q: float, start: int, key: int, sums: FloatArray
     ) -> None:
-        """Kick `w` by q, track it in place through turns start to stop - 1 and add to `sums`.
+        """Kick `w` by q, track it in place from turn `start`, and add each turn to `sums`.
 
-        The rows of `sums` are the count of survivors and their sums of u, v, u², uv and v², as far
-        as `moments` asks. Particle i draws its noise from stream number key + i.
+        The first 1, 3 or 6 of these fill a row of `sums`: the count of survivors and their sums
+        of u, v, u², uv and v². Particle i draws its noise from stream number key + i.
         """
-        U, V, alive = scratch[:BLOCK], scratch[BLOCK : 2 * BLOCK], scratch[2 * BLOCK : 3 * BLOCK]
-        C, S = scratch[3 * BLOCK : 4 * BLOCK], scratch[4 * BLOCK :]
-        c, s, k, two_c = ring.c, ring.s, ring.k, 2 * ring.c
-        limit, noise = ring.aperture * ring.ux, ring.noise * ring.vp
+        U, V, alive, kicks = np.empty(GROUP), np.empty(GROUP), np.empty(GROUP), np.empty(GROUP)
+        streams = np.empty(GROUP, np.uint64)
+        c, s, k, limit = ring.c, ring.s, ring.k, ring.aperture * ring.ux
 
-        def cell(u: float, v: float) -> tuple[float, float]:
-            if recurrence:
-                return v, v * (two_c - sign * v * v) - u
-            x = c * u + s * v
-            return x, c * v - s * u - k * x * x * x
-
-        for first in range(0, w.size, BLOCK):
-            size = min(BLOCK, w.size - first)
-            padded = (size + _LANES - 1) // _LANES * _LANES
-            count = 0.0
-            for i in range(padded):
+        for first in range(0, w.size, GROUP):
+            size, count = min(GROUP, w.size - first), 0.0
+            for i in range(GROUP):
                 U[i] = V[i] = alive[i] = 0.0
                 if i < size and not math.isnan(w[first + i].real):
-                    x = w[first + i].real
-                    U[i] = ring.ux * x
-                    V[i] = ring.vx * x + ring.vp * (-w[first + i].imag - q * x)
+                    x, p = w[first + i].real, -w[first + i].imag
+                    U[i], V[i] = ring.ux * x, ring.vx * x + ring.vp * (p - q * x)
                     alive[i] = 1.0
                     count += 1
                 if noisy:
                     streams[i] = _mix(np.uint64(key + first + i) * _GAMMA)
-            if ideal and not noisy:
-                for i in range(padded):
-                    C[i], S[i] = _cos_sin(ring.tune + ring.detuning * (U[i] * U[i] + V[i] * V[i]))
 
-            for turn in range(start, stop):
-                su = sv = suu = suv = svv = 0.0
-                inside = turn > 0
-                if turn > 0:
-                    for _ in range(0 if ideal else ring.passes):
-                        for i in range(padded):
-                            u, v = U[i], V[i]
-                            for _ in range(UNROLL):
-                                u, v = cell(u, v)
-                            U[i], V[i] = u, v
-                    for i in range(padded):
-                        u, v = U[i], V[i]
+            row, turn = 0, max(start - 1, 0)  # the next row to fill, and where the group stands
+            while row < len(sums):  # once, and again after each loss
+                u, v = load(U), load(V)
+                if ideal:
+                    cos, sin = _rotation(ring, u, v)
+                while row < len(sums):
+                    if turn < start + row:
+                        turn += 1
                         if ideal:
-                            if noisy:
-                                ci, si = _cos_sin(ring.tune + ring.detuning * (u * u + v * v))
-                            else:
-                                ci, si = C[i], S[i]
-                            u, v = ci * u + si * v, ci * v - si * u
-                        for _ in range(cells):
-                            u, v = cell(u, v)
+                            if noisy:  # only then does the action change
+                                cos, sin = _rotation(ring, u, v)
+                            u, v = cos * u + sin * v, cos * v - sin * u
+                        elif recurrence:
+                            for _ in range(ring.cells):
+                                u, v = v, v * (2 * c - sign * v * v) - u
+                        else:
+                            for _ in range(ring.cells):
+                                u, v = c * u + s * v, c * v - s * u
+                                v = v - k * u * u * u
                         if noisy:
-                            v += alive[i] * noise * _deviate(streams[i], turn)
-                        U[i], V[i] = u, v
-                        inside &= abs(u) <= limit  # false for a NaN too
-                        if moments >= 1:
-                            su, sv = su + u, sv + v
-                        if moments >= 2:
-                            suu, suv, svv = suu + u * u, suv + u * v, svv + v * v
-                if not inside:  # rare: take the lost particles out, and sum again without them
-                    su = sv = suu = suv = svv = 0.0
-                    for i in range(padded):
-                        if not abs(U[i]) <= limit:
-                            count -= alive[i]
-                            U[i] = V[i] = alive[i] = 0.0
-                        u, v = U[i], V[i]
-                        su, sv = su + u, sv + v
-                        suu, suv, svv = suu + u * u, suv + u * v, svv + v * v
-                t = turn - start
-                sums[0, t] += count
-                if moments >= 1:
-                    sums[1, t] += su
-                    sums[2, t] += sv
-                if moments >= 2:
-                    sums[3, t] += suu
-                    sums[4, t] += suv
-                    sums[5, t] += svv
+                            for i in range(GROUP):
+                                kicks[i] = alive[i] * _deviate(streams[i], turn)
+                            v = v + ring.noise * ring.vp * load(kicks)
+                    if not within(u, limit):
+                        break
+                    sums[row, 0] += count
+                    if sums.shape[1] > 1:
+                        sums[row, 1] += total(u)
+                        sums[row, 2] += total(v)
+                    if sums.shape[1] > 3:
+                        sums[row, 3] += total(u * u)
+                        sums[row, 4] += total(u * v)
+                        sums[row, 5] += total(v * v)
+                    row += 1
+                store(U, u)
+                store(V, v)
+                for i in range(GROUP):
+                    if not abs(U[i]) <= limit:
+                        count -= alive[i]
+                        U[i] = V[i] = alive[i] = 0.0
 
             for i in range(size):
                 x = U[i] / ring.ux if alive[i] else math.nan
                 w[first + i] = complex(x, (ring.vx * x - V[i]) / ring.vp)
 
     # A name of its own gives each variant its own cache files, so that processes never clash.
-    advance.__qualname__ = f"{step}_{cells}_{sign > 0}_{noisy}_{moments}"
-    compiled = numba.njit(advance, nogil=True, fastmath=_FASTMATH, error_model="numpy")
+    # numba watches only this file for changes, so the name carries a checksum of the other.
+    checksum = zlib.crc32(Path(simd.__file__).read_bytes())
+    advance.__qualname__ = f"{step}_{sign > 0}_{noisy}_{checksum:x}"
+    compiled = numba.njit(advance, nogil=True, error_model="numpy")
     with contextlib.suppress(RuntimeError):  # numba found no directory that it may write to
         compiled.enable_caching()
     return compiled
-
-
-kernel = functools.cache(_build)
-_local = threading.local()
-
-
-def workspace() -> tuple[FloatArray, np.ndarray]:
-    """Return this thread's scratch arrays, aligned so that no vector straddles a cache line."""
-    if not hasattr(_local, "arrays"):
-        memory = np.zeros(6 * BLOCK + 8)
-        memory = memory[-memory.ctypes.data % 64 // 8 :][: 6 * BLOCK]
-        _local.arrays = memory[: 5 * BLOCK], memory[5 * BLOCK :].view(np.uint64)
-    return _local.arrays

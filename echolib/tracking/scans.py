@@ -92,7 +92,7 @@ def scan(
         tracker.advance(w, before, 0.0, 0, workers)
         return w
 
-    def measure(beam: ComplexArray, point: Experiment) -> tuple[list[float], int]:
+    def echoes(beam: ComplexArray, point: Experiment) -> tuple[list[float], int]:
         w = beam.copy() if name == "q" else decohered(beam, point)
         turn, quad, peaks = before.stop, point.q, {}
         for window in sorted(set(windows), key=lambda window: window.start):
@@ -104,6 +104,12 @@ def scan(
             turn, quad = window.stop, 0.0
         return [peaks[window] for window in windows], n_particles - int(sums[0, -1])
 
+    def measure(beam: ComplexArray, point: Experiment) -> tuple[list[float], int]:
+        try:
+            return echoes(beam, point)
+        except ValueError as error:
+            raise ValueError(f"at {name} = {getattr(point, name):g}, {error}") from None
+
     peaks = np.empty((len(seeds), len(windows), len(points)))
     lost = np.empty((len(seeds), len(points)), np.int64)
     with Workers(size, progress) as workers:
@@ -112,10 +118,9 @@ def scan(
             beam = gaussian_beam(n_particles, seed, sampling)
             if name == "q":
                 beam = decohered(beam, experiment)
-            one = functools.partial(measure, beam)
-            for column, result in enumerate(
-                workers.map(one, points) if by_point else map(one, points)
-            ):
+            at = functools.partial(measure, beam)
+            results = workers.map(at, points) if by_point else map(at, points)
+            for column, result in enumerate(results):
                 peaks[row, :, column], lost[row, column] = result
     warn_of_loss(int(lost.sum()), n_particles * lost.size, aperture)
     return Scan(values, peaks, lost)

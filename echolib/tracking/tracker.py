@@ -10,6 +10,7 @@ from echolib._checks import ComplexArray, FloatArray
 from echolib.experiment import Experiment
 from echolib.tracking import kernels
 from echolib.tracking.rings import IdealRing, OctupoleRing, Ring
+from echolib.tracking.simd import GROUP
 from echolib.tracking.workers import Workers
 
 APERTURE = 0.1  # m
@@ -18,11 +19,12 @@ MAX_PARTICLE_TURNS = 10**13
 
 # The cuts depend on the job alone and the pieces are added in order, so that rounding is the same
 # on any number of threads. A piece takes a small part of a second, so that Ctrl-C is heard.
+_MIN_BATCH = 2000
 _MAX_BATCHES = 128
 _PIECE_TURNS = 4096
 _PIECE_STEPS = 2**29
 
-_SUMS = (1, 3, 6)  # rows for no, first and second moments: count, u, v, u², uv, v²
+_SUMS = (1, 3, 6)  # how many for no, first and second moments: count, u, v, u², uv, v²
 
 
 class Tracker:
@@ -37,15 +39,14 @@ class Tracker:
         k = ring.strength(experiment) if isinstance(ring, OctupoleRing) else 0.0
         phase = 2 * math.pi * (experiment.tune / cells % 1)
         c, s = math.cos(phase), math.sin(phase)
-        passes, last = divmod(cells - 1, kernels.UNROLL)
 
-        ux, vx, vp = 1.0, 0.0, 1.0
+        sign, ux, vx, vp = 1.0, 1.0, 0.0, 1.0
         if isinstance(ring, IdealRing):
-            self._step = ("rotation", 0, 1.0)
+            step = "rotation"
         elif abs(s) < 0.02 or abs(k) < 1e-100:  # the recurrence would lose digits, or underflow
-            self._step = ("cell", last + 1, 1.0)
+            step = "cell"
         else:
-            self._step = ("recurrence", last + 1, math.copysign(1, s * k))
+            step, sign = "recurrence", math.copysign(1, s * k)
             ux = math.sqrt(abs(s * k))
             vx, vp = ux * c, ux * s
 
@@ -53,9 +54,10 @@ class Tracker:
         noise = _checks.real("noise", noise, low=0, high=aperture)
         detuning = experiment.tune_slope / (2 * experiment.beta)
         self._ring = kernels.Constants(
-            c, s, k, experiment.tune % 1, detuning, passes, ux, vx, vp, aperture, noise
+            cells, c, s, k, experiment.tune % 1, detuning, ux, vx, vp, aperture, noise
         )
         self._steps_per_turn = cells + (16 if noise else 0)
+        self._kernel = kernels.kernel(step, sign, noise > 0)
         self._beta = experiment.beta
         self._key = int(np.random.default_rng([seed, 1]).integers(2**62))  # apart from the beam's
 
@@ -64,40 +66,37 @@ class Tracker:
     ) -> FloatArray:
         """Kick `w` by p -= q·x, track it in place through `turns` and return the sums by turn.
 
+        The rows are the count of survivors and their sums up to the given order of `moments`.
         `w` stands at the turn before the first, or at turn 0 itself. Lost particles become NaN.
         """
-        kernel = kernels.kernel(*self._step, self._ring.noise > 0, moments)
-        batch = kernels.BLOCK * max(2, math.ceil(w.size / (kernels.BLOCK * _MAX_BATCHES)))
+        batch = GROUP * math.ceil(max(_MIN_BATCH, w.size / _MAX_BATCHES) / GROUP)
         length = min(_PIECE_TURNS, max(1, _PIECE_STEPS // (batch * self._steps_per_turn)))
 
         def piece(task: tuple[int, range]) -> FloatArray:
             first, part = task
             particles = w[first : first + batch]
-            sums = np.zeros((_SUMS[moments], len(part)))
+            sums = np.zeros((len(part), _SUMS[moments]))
             kick = q if part.start == turns.start else 0.0
-            key = self._key + first
-            kernel(
-                particles, self._ring, kick, part.start, part.stop, key, sums, *kernels.workspace()
-            )
+            self._kernel(particles, self._ring, kick, part.start, self._key + first, sums)
             workers.report(particles.size * len(part))
             return sums
 
-        total = np.zeros((_SUMS[moments], len(turns)))
+        total = np.zeros((len(turns), _SUMS[moments]))
         for done in range(0, len(turns), length):
             part = turns[done : done + length]
             tasks = [(first, part) for first in range(0, w.size, batch)]
-            so_far = total[:, done : done + length]
+            so_far = total[done : done + length]
             for sums in workers.map(piece, tasks):
                 so_far += sums
-            if so_far[0, -1] == 0:
+            if so_far[-1, 0] == 0:
                 raise ValueError(
-                    f"all {w.size} particles were lost by turn {part[so_far[0].argmin()]}: they "
+                    f"all {w.size} particles were lost by turn {part[so_far[:, 0].argmin()]}: they "
                     f"passed aperture = {self._ring.aperture:g} m. Lower the kick, q, the "
                     "emittance or the tune slope, or widen the aperture"
                 )
         if not np.isfinite(total).all():
             raise ValueError("the momenta overflowed: tune_slope, q or particles are far too large")
-        return total
+        return total.T
 
     def centroid(self, sums: FloatArray) -> ComplexArray:
         """Return ⟨x - ip⟩ of the surviving particles, in m."""

@@ -1,0 +1,154 @@
+"""The fast kernels against a plain step in NumPy."""
+
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import echolib as el
+
+BASE = el.Experiment(
+    tune=0.245, tune_slope=-3009.0, beta=10.0, emittance=1e-7, kick=3e-3, q=0.08, delay=40
+)
+
+
+def beam(n=333, sigma=1e-3):
+    return sigma * np.random.default_rng(5).standard_normal(2 * n).view(complex)
+
+
+def plain(e, ring, w, n_turns, aperture=0.1, quad_kicks=()):
+    """Return the centroid, the emittance and the last survivors, one element at a time."""
+    w, centroid, emittance = w - 1j * e.kick, [], []
+    for turn in range(n_turns):
+        if turn and isinstance(ring, el.IdealRing):
+            w = w * np.exp(2j * np.pi * (e.tune + e.tune_slope * abs(w) ** 2 / (2 * e.beta)))
+        elif turn:
+            k = 8 * np.pi * e.tune_slope / (3 * e.beta * ring.cells)
+            with np.errstate(all="ignore"):
+                for _ in range(ring.cells):
+                    w = w * np.exp(2j * np.pi * e.tune / ring.cells)
+                    w = w + 1j * k * w.real**3
+        w = survivors = w[abs(w.real) <= aperture]
+        centroid.append(w.mean())
+        emittance.append(np.sqrt(np.linalg.det(np.cov(w.real, w.imag, bias=True))) / e.beta)
+        for when, q in [(e.delay, e.q), *quad_kicks]:
+            if when == turn:
+                w = w + 1j * q * w.real
+    return np.array(centroid), np.array(emittance), survivors
+
+
+def assert_same(run, expected):
+    centroid, emittance, survivors = expected
+    np.testing.assert_allclose(run.centroid, centroid, rtol=0, atol=1e-10 * BASE.kick)
+    np.testing.assert_allclose(run.emittance, emittance, rtol=1e-8)
+    np.testing.assert_allclose(run.particles, survivors, rtol=0, atol=1e-9 * BASE.kick)
+
+
+@pytest.mark.parametrize("slope", [-3009.0, 3009.0, 0.0, 1e-300])
+@pytest.mark.parametrize("tune", [0.245, 0.69, 28.31])
+@pytest.mark.parametrize("cells", [None, 1, 2, 3, 4, 7, 64])
+def test_equals_the_plain_step(cells, tune, slope):
+    e = BASE.replace(tune=tune, tune_slope=slope)
+    ring = el.OctupoleRing(cells) if cells else el.IdealRing()
+    run = el.track(e, 90, ring=ring, particles=beam(), record_emittance=True)
+    assert_same(run, plain(e, ring, beam(), 90))
+
+
+# A cell's phase is a multiple of π, or lies just either side of where the recurrence takes over.
+@pytest.mark.parametrize("offset", [0, 1e-12, 1e-6, 0.0031, 0.0033])
+@pytest.mark.parametrize("cell_tune", [0, 0.25, 0.5, 1])
+@pytest.mark.parametrize("cells", [None, 1, 4])
+def test_singular_tunes(cells, cell_tune, offset):
+    e = BASE.replace(tune=(cells or 1) * (cell_tune + offset), tune_slope=30.0)
+    ring = el.OctupoleRing(cells) if cells else el.IdealRing()
+    run = el.track(e, 90, ring=ring, particles=beam(), record_emittance=True)
+    assert_same(run, plain(e, ring, beam(), 90))
+
+
+@pytest.mark.parametrize("n", [5, 79, 80, 81, 4321])
+def test_any_number_of_particles(n):
+    run = el.track(BASE, 60, particles=beam(n), record_emittance=True)
+    assert_same(run, plain(BASE, el.OctupoleRing(), beam(n), 60))
+
+
+@pytest.mark.parametrize("ring", [el.IdealRing(), el.OctupoleRing()])
+def test_several_quadrupole_kicks_over_several_pieces(ring):
+    kicks = {0: 0.02, 40: -0.03, 41: 0.05, 4300: 0.1, 4399: 0.3, 9000: 0.2}
+    w = beam(20)
+    run = el.track(BASE, 4400, ring=ring, particles=w, quad_kicks=kicks, record_emittance=True)
+    assert_same(run, plain(BASE, ring, w, 4400, quad_kicks=kicks.items()))
+
+
+@pytest.mark.parametrize("tune", [0.245, 2.001])
+@pytest.mark.parametrize("ring", [el.IdealRing(), el.OctupoleRing()])
+def test_loss_at_the_aperture(ring, tune):
+    e, w = BASE.replace(tune=tune, tune_slope=300.0), np.append(beam(), 0.02)
+    with pytest.warns(UserWarning, match=r"\d+ of 334 particles were lost"):
+        run = el.track(e, 90, ring=ring, particles=w, aperture=3e-3, record_emittance=True)
+    expected = plain(e, ring, w, 90, aperture=3e-3)
+    assert run.lost == w.size - expected[2].size > 5
+    assert_same(run, expected)
+
+
+@pytest.mark.parametrize("tune", [0.245, 0.01])
+def test_particles_that_reach_nan_within_a_turn_are_lost(tune):
+    e, ring, w = BASE.replace(tune=tune, tune_slope=-10.0), el.OctupoleRing(16), beam()
+    w[[0, 100, 332]] = [1e5, -1e5, 1e5j]
+    with pytest.warns(UserWarning, match="3 of 333"):
+        run = el.track(e, 50, ring=ring, particles=w, aperture=1e6, record_emittance=True)
+    centroid, _, survivors = plain(e, ring, w, 50, aperture=1e6)
+    np.testing.assert_allclose(run.centroid[1:], centroid[1:], rtol=0, atol=1e-13)
+    np.testing.assert_allclose(run.particles, survivors, rtol=0, atol=1e-12)
+
+
+def in_new_process(code, **environment):
+    start = f"import json, sys, echolib as el; e = el.{BASE!r}\n"
+    result = subprocess.run(
+        [sys.executable, "-c", start + code],
+        env={**os.environ, **environment},
+        capture_output=True,
+        text=True,
+    )
+    assert result.returncode == 0, result.stderr
+    return json.loads(result.stdout)
+
+
+def test_a_processor_with_narrow_vectors_and_no_fused_multiply_add_agrees(tmp_path):
+    x = in_new_process(
+        "print(el.track(e, 90, 333, noise=1e-5).centroid.real.tolist())",
+        NUMBA_CPU_NAME="generic",
+        NUMBA_CACHE_DIR=str(tmp_path),
+    )
+    np.testing.assert_allclose(x, el.track(BASE, 90, 333, noise=1e-5).centroid.real, atol=1e-14)
+
+
+def test_a_second_process_compiles_nothing(tmp_path):
+    code = """
+from echolib.tracking.kernels import kernel
+el.track(e, 5, 5)
+print(len(kernel("recurrence", -1.0, False).stats.cache_hits))
+"""
+    assert [in_new_process(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)] == [0, 1]
+
+
+def test_importing_echolib_leaves_numba_alone():
+    assert in_new_process("print(int('numba' in sys.modules))") == 0
+
+
+def test_any_number_of_threads_gives_the_same_bits():
+    code = """
+import hashlib, numba
+digests = []
+for threads in (1, 2, 3, 7):
+    numba.set_num_threads(threads)
+    run = el.track(e, 200, 30_001, 4, noise=1e-5, record_emittance=True)
+    scan = el.scan(e, q=[0.01 * n for n in range(9)], n_particles=9001, seeds=[1])
+    arrays = run.centroid, run.emittance, run.particles, scan.peaks
+    digests.append(hashlib.sha256(b"".join(x.tobytes() for x in arrays)).hexdigest())
+print(json.dumps(digests))
+"""
+    digests = in_new_process(code, NUMBA_NUM_THREADS="7")
+    assert len(digests) == 4 and len(set(digests)) == 1
