@@ -15,6 +15,11 @@ document.addEventListener("DOMContentLoaded", () => {
     cell.dataset.column = cell.closest("table").rows[0].cells[cell.cellIndex]?.textContent ?? "";
   }
 
+  // A table links to a notebook, so that the link works in JupyterLab. Here it means the page.
+  for (const link of document.querySelectorAll(".echo-table a[href*='.ipynb']")) {
+    link.setAttribute("href", link.getAttribute("href").replace(".ipynb", ".html"));
+  }
+
   // Keep punctuation on the same line as the formula that it follows.
   for (const math of document.querySelectorAll("span.math")) {
     const next = math.nextSibling;

@@ -1,7 +1,8 @@
-"""In a real JupyterLab, a stripped notebook shows working explorers and live sliders."""
+"""In a real JupyterLab, the prose renders and a stripped notebook's sliders all work."""
 
 import json
 import os
+import re
 import secrets
 import subprocess
 import sys
@@ -18,17 +19,14 @@ PATIENCE = 180  # s; the first run compiles the tracking kernels
 LAB = ("pulse", "amplitude", "multiple_echoes", "spectrum")
 
 
+def write_notebook(path, cells):
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
+    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), path)
+
+
 @pytest.fixture
 def server(browser, tmp_path):
-    """Start JupyterLab on a notebook of our own, with none of the user's settings."""
-    cells = ["from echolib.book import explorer, lab", "explorer.phase_space()", "explorer.pulse()"]
-    notebook = nbformat.v4.new_notebook(
-        cells=[nbformat.v4.new_code_cell(source) for source in cells],
-        metadata={"kernelspec": {"name": "python3", "display_name": "Python 3"}},
-    )
-    tags = {"tags": ["remove-output", "skip-execution"]}
-    notebook.cells += [nbformat.v4.new_code_cell(f"lab.{name}()", metadata=tags) for name in LAB]
-    nbformat.write(notebook, tmp_path / "sliders.ipynb")
+    """Start JupyterLab in `tmp_path`, with none of the user's settings."""
     folders = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
     environment = {**os.environ, **{name: str(tmp_path / name) for name in folders}}
     environment["JUPYTER_TOKEN"] = token = secrets.token_hex()
@@ -52,7 +50,30 @@ def server(browser, tmp_path):
             process.terminate()
 
 
-def test_sliders_work_in_jupyterlab(server, visit):
+def test_the_prose_of_every_notebook_renders(server, visit, source, tmp_path):
+    # One long cell, because JupyterLab renders only the cells in view.
+    prose = [
+        cell.source
+        for path in sorted(source.glob("chapters/*.ipynb"))
+        for cell in nbformat.read(path, 4).cells
+        if cell.cell_type == "markdown"
+    ]
+    write_notebook(tmp_path / "prose.ipynb", [nbformat.v4.new_markdown_cell("\n\n".join(prose))])
+    root, token = server
+    page = visit(root, f"lab/tree/prose.ipynb?token={token}").page
+    text = page.locator(".jp-MarkdownOutput")
+    expect(text.locator("mjx-container").first).to_be_visible(timeout=1000 * PATIENCE)
+    expect(text).not_to_contain_text("$$", timeout=1000 * PATIENCE)
+    assert text.locator("mjx-merror, mtext[mathcolor=red]").all_text_contents() == []
+    # Neither TeX nor MyST's roles, directives and targets may be left as text.
+    assert re.findall(r".{0,30}(?:\$|\\\w|\{\w+\}|^\(\S+\)=).{0,30}", text.inner_text(), re.M) == []
+
+
+def test_sliders_work_in_jupyterlab(server, visit, tmp_path):
+    new_cell, tags = nbformat.v4.new_code_cell, {"tags": ["remove-output", "skip-execution"]}
+    start = ["from echolib.book import explorer, lab", "explorer.phase_space()", "explorer.pulse()"]
+    cells = [*map(new_cell, start), *(new_cell(f"lab.{name}()", metadata=tags) for name in LAB)]
+    write_notebook(tmp_path / "sliders.ipynb", cells)
     root, token = server
     tab = visit(root, f"lab/tree/sliders.ipynb?token={token}", height=4200)
     page, timeout = tab.page, 1000 * PATIENCE

@@ -52,7 +52,9 @@ def faults_of(visit, site, protocol, path, **window):
     ("protocol", "width", "scheme"), [("file", 390, "light"), ("http", 1300, "dark")]
 )
 def test_page_is_sound(visit, book, document, protocol, width, scheme):
-    assert faults_of(visit, book, protocol, f"{document}.html", width=width, scheme=scheme) == []
+    faults = faults_of(visit, book, protocol, f"{document}.html", width=width, scheme=scheme)
+    if faults:
+        pytest.fail("\n".join(faults), pytrace=False)
 
 
 @pytest.fixture(scope="module")
