@@ -64,7 +64,10 @@ def _angle_mean(
     """Return one angle mean by the trapezoid rule, or NaN if it does not converge."""
     k = abs(2 * n - 1)
     gap = abs(centre) - abs(swing)  # how close Im s comes to 0, where Z_k is largest
-    if skew == 0 and abs(harmonic(k, complex(1, max(gap, 0)), a, 1.0)) < 1e-3 * tolerance:
+    largest = abs(harmonic(k, complex(1 - skew, max(gap, 0)), a, 1 - skew / 2))
+    if skew != 0:
+        largest += abs(harmonic(k, complex(1 + skew, max(gap, 0)), a, 1 + skew / 2))
+    if largest < 1e-3 * tolerance:
         return 0j
 
     # A peak inside the range of θ could hide between the points. The integrand has no harmonics

@@ -79,6 +79,28 @@ def test_exact_is_the_mean_of_the_map(a, q, eta, turn, points):
     assert abs(error) < 1e-10 * experiment.kick
 
 
+@pytest.mark.parametrize(
+    ("a", "q", "eta", "turn"),
+    [(20, 1, 100, 1382), (20, -1, -100, 3618), (8, 1, 100, 2146), (0.001, 1, 100, 3618)],
+)
+def test_exact_in_the_far_corners_of_its_range(a, q, eta, turn):
+    """No grid resolves the map here. Do the angle first, by Bessel functions, then the action."""
+    e = dimensionless(a, q, eta, tune=0)
+    r, step = np.linspace(max(a - 8, 0), a + 8, 200_001, retstep=True)
+    z, xi = r**2 / 2, eta * (turn / e.delay - 1)
+    tilt = (q / 2 + 1j) / np.hypot(1, q / 2)
+    total = 0
+    for n in range(-2, 8):
+        m, swing = 2 * n - 1, q * np.hypot(1, q / 2) * xi * z
+        over_angle = (1 + 0.5j * q) * (1j * tilt) ** n * jv(n, swing)
+        over_angle += 0.5j * q * (1j * tilt) ** (n - 1) * jv(n - 1, swing)
+        weight = r**2 / a * np.exp(-((r - a) ** 2) / 2) * ive(m, a * r)
+        phase = np.exp(1j * z * ((1 + q**2 / 2) * xi - m * eta))
+        total += 1j**m * np.sum(weight * phase * over_angle) * step
+    assert abs(total) > 1e-5
+    assert abs(el.centroid(e, turn) / e.kick - total) < 1e-10
+
+
 def complex_quad(function, stop, pieces):
     edges = np.linspace(0, stop, pieces + 1)
     return sum(
