@@ -31,7 +31,7 @@ def _cell(value: object, digits: int) -> str:
     if isinstance(value, Link):
         return f'<a href="{html.escape(value.target)}">{html.escape(value.text)}</a>'
     if isinstance(value, float):
-        return f"{value:.{digits}f}".replace("-", "−")
+        return f"{value:z.{digits}f}".replace("-", "−")
     return html.escape(str(value))
 
 
