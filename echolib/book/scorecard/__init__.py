@@ -1,0 +1,1 @@
+"""Every statement of the paper beside our value, with a verdict."""
