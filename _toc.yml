@@ -1,0 +1,29 @@
+format: jb-book
+root: chapters/index
+parts:
+  - caption: The paper, recomputed
+    chapters:
+      - file: chapters/introduction
+      - file: chapters/qt
+      - file: chapters/dqt
+      - file: chapters/simulations
+      - file: chapters/multiple_echoes
+      - file: chapters/spectrum
+      - file: chapters/conclusions
+      - file: chapters/appendix_a
+      - file: chapters/appendix_b
+  - caption: Checking the paper
+    chapters:
+      - file: chapters/exact
+      - file: chapters/verification
+      - file: chapters/scorecard
+      - file: chapters/errata
+  - caption: The library
+    chapters:
+      - file: chapters/interface
+      - file: chapters/performance
+  - caption: In the control room
+    chapters:
+      - file: chapters/plan
+      - file: chapters/fit
+      - file: chapters/diffusion
