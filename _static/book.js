@@ -7,10 +7,10 @@ document.addEventListener("DOMContentLoaded", () => {
     if (paragraph.firstChild?.nodeName === "STRONG") paragraph.classList.add("echo-caption");
   }
 
-  // A sentence needs room to wrap, and a number must not wrap at all.
+  // A sentence needs room to wrap, and a number or a short label must not wrap at all.
   for (const cell of document.querySelectorAll(".echo-table td")) {
     const text = cell.textContent;
-    if (text.length <= 16 && !/[a-z]{3}/.test(text)) cell.classList.add("echo-number");
+    if (text.length <= (/[a-z]{3}/.test(text) ? 10 : 16)) cell.classList.add("echo-short");
     if (text.length > 44) cell.classList.add("echo-sentence");
     cell.dataset.column = cell.closest("table").rows[0].cells[cell.cellIndex]?.textContent ?? "";
   }
