@@ -29,7 +29,8 @@ class OctupoleRing:
 
     def strength(self, experiment: Experiment) -> float:
         """Return k = 8πν′/(3β·cells), in 1/m², which gives the slope ν′ to first order."""
-        return 8 * math.pi * experiment.tune_slope / (3 * experiment.beta * self.cells)
+        k = 8 * math.pi * experiment.tune_slope / (3 * experiment.beta * self.cells)
+        return _checks.real("tune_slope / beta", k)
 
 
 Ring = IdealRing | OctupoleRing

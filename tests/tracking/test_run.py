@@ -175,6 +175,7 @@ def test_memory_does_not_grow_as_particles_times_turns():
         ({"aperture": np.nan}, "aperture"),
         ({"progress": "yes"}, "progress"),
         ({"experiment": BASE.replace(kick=0.09)}, "all 20000 particles were lost by turn"),
+        ({"experiment": BASE.replace(tune_slope=1e308, beta=1e308, q=0)}, "tune_slope / beta"),
         ({"particles": [1e200j], "n_turns": 1, "record_emittance": True}, "overflowed"),
     ],
 )
