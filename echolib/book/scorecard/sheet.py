@@ -68,7 +68,7 @@ def _verdict(row: Row) -> str:
 
 def _place(claim: Claim) -> Link:
     page, _, anchor = claim.link.partition("#")
-    return Link(claim.where, f"{page}.html#{anchor}" if anchor else f"{page}.html")
+    return Link(claim.where, f"{page}.ipynb#{anchor}" if anchor else f"{page}.ipynb")
 
 
 def show(card: list[Row], part: str) -> HTML:
