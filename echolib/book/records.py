@@ -1,0 +1,37 @@
+"""Simulated monitor records, with the faults of real ones."""
+
+import numpy as np
+
+from echolib._checks import ComplexArray, FloatArray
+
+
+def monitor_record(
+    signal: ComplexArray,
+    *,
+    kick_turn: int,
+    noise: float,
+    phase: float = 0.0,
+    offset: float = 0.0,
+    drift: float = 0.0,
+    spikes: float = 0.0,
+    missing: float = 0.0,
+    seed: int = 0,
+) -> FloatArray:
+    """Return what an imperfect monitor would read, in mm.
+
+    Args:
+        signal: The centroid ⟨x - ip⟩ from turn 0 on, in m.
+        kick_turn: Quiet turns to put before it.
+        noise: Rms white noise, in mm.
+        phase: Betatron phase from the kicker to the monitor, in radians.
+        offset: The closed orbit, in mm.
+        drift: Amplitude of a slow wave of the orbit, in mm.
+        spikes: Fraction of the readings that are wrong by up to three times the kick.
+        missing: Fraction of the readings that are NaN.
+        seed: Seed of the noise, the spikes and the missing turns.
+    """
+    rng = np.random.default_rng(seed)
+    x = 1e3 * np.pad((signal * np.exp(1j * phase)).real, (kick_turn, 0))
+    glitches = 3 * np.abs(x).max() * rng.uniform(-1, 1, x.size) * (rng.random(x.size) < spikes)
+    x += offset + drift * np.sin(np.linspace(0, 5, x.size)) + rng.normal(0, noise, x.size)
+    return np.where(rng.random(x.size) < missing, np.nan, x + glitches)

@@ -1,0 +1,226 @@
+"""Columns of numbers in a text file, however a person or a spreadsheet saved them."""
+
+import codecs
+import csv
+import itertools
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from echolib._checks import FloatArray
+
+_SAMPLE = 2000  # lines from which the layout is worked out
+_DASHES = {"-", "--", "–", "—"}
+_MISSING = {"nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", *_DASHES}
+_BROKEN = re.compile(r"[+-]?inf(inity)?|#.*|\([\d.,]+\)|[\d.,．]+-?", re.IGNORECASE)
+_COMMENT = re.compile(r"\s*\"?(#(?!N/A|NV\b|[A-Z/0]+[!?]|##+\s*$)|%|//|!)+", re.IGNORECASE)
+_WORD = re.compile(r'"[^"]*"|\S+(?: ?[\[(][^\])]*[\])])?')  # "x [mm]" is one name
+_PLAIN = str.maketrans({"−": "-", "D": "e", "d": "e", "\xa0": "", "\u202f": "", "'": "", "’": ""})
+_GROUPED = {mark: rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+" for mark in ",."}
+# A number, by its decimal mark. The other mark may group thousands.
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|{_GROUPED[other]})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
+    """Return the text, and whether its code page is a guess. Digits are alike in all of them."""
+    if encoding is None:
+        if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+            encoding = "utf-32"
+        elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            encoding = "utf-16"
+        elif data[:400].count(0) > len(data[:400]) / 4:
+            encoding = "utf-16-be" if data[:400:2].count(0) > data[1:400:2].count(0) else "utf-16le"
+    try:
+        return data.decode(encoding or "utf-8").replace("\ufeff", ""), False
+    except (UnicodeError, LookupError) as error:
+        if encoding is not None:
+            raise ValueError(f"it is not text with encoding={encoding!r}: {error}") from None
+        return data.decode("cp1252", errors="replace"), True
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        cells = [cell.strip('"') for cell in _WORD.findall(line.replace("\xa0", " "))]
+    elif '"' in line:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    else:
+        cells = line.split(delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def _is_value(cell: str) -> bool:
+    plain = cell.translate(_PLAIN)
+    return any(number.fullmatch(plain) for number in _NUMBER.values()) or cell.lower() in _MISSING
+
+
+def counts_turns(values: FloatArray) -> bool:
+    """Tell whether a column holds whole numbers that mostly step by one."""
+    values = values[np.isfinite(values)]
+    return len(values) > 2 and not (values % 1).any() and np.mean(abs(np.diff(values)) == 1) > 0.5
+
+
+def _delimiter(lines: list[str], decimal: str | None) -> str:
+    """Return what separates the cells of these lines: a space if there is only one column."""
+    body = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines]
+    body = [line for line in body if re.search(r"\d", line)]
+    body = body[len(body) // 2 :]  # clear of any title
+    for mark in ";\t|":
+        if sum(mark in line for line in body) > len(body) / 2:
+            return mark
+    if not any("," in line for line in body[:-1] or body):
+        return " "
+    as_decimals = [all(map(_is_value, line.split())) and "." not in line for line in body]
+    if np.mean(as_decimals) <= 0.5 or decimal == "." or any(", " in line for line in body[:-1]):
+        return ","
+    if decimal == "," or sum(len(line.split()) > 1 for line in body) > len(body) / 2:
+        return " "
+    # "12,34" is one number or two. A turn count, a leading zero or a header tells which.
+    pairs = [pair for line in lines if (pair := re.fullmatch(r"\s*([+-]?\d+),(-?\d+)\s*", line))]
+    if any(pair[2].startswith("-") for pair in pairs):
+        return ","
+    if any(pair[1] == "-0" or re.match(r"0\d", pair[2]) for pair in pairs):
+        return " "
+    if counts_turns(np.array([float(pair[1]) for pair in pairs])):
+        return ","
+    if names := [line for line in lines if not _is_value(line.strip())]:
+        return "," if "," in names[-1] else " "
+    raise ValueError(
+        f"{body[0]!r} could be one number or two; give decimal=',' for one or decimal='.' for two"
+    )
+
+
+class Table:
+    """The rows of a text file, less its title, comments and footer."""
+
+    def __init__(self, text: str, decimal: str | None) -> None:
+        self.lines = re.split(r"\r*\n|\r", text.rstrip("\0\x1a"))
+        filled = (line for line in self.lines if line.strip() and not _COMMENT.match(line))
+        sample = list(itertools.islice(filled, _SAMPLE))
+        self.decimal = decimal
+        self.delimiter = _delimiter(sample, decimal)
+        rows = [_split(line, self.delimiter) for line in sample]
+        rows = [row for row in rows if any(map(_is_value, row))]
+        if not rows:
+            raise ValueError("it holds no rows of numbers")
+        lengths = Counter(map(len, rows))
+        self.width = max(n for n in lengths if lengths[n] >= max(lengths.values()) / 3)
+        cells = list(itertools.zip_longest(*rows[-200:], fillvalue=""))[: self.width]
+        values = [sum(map(_is_value, column)) for column in cells]
+        self.numeric = [
+            i for i, column in enumerate(cells) if 2 * values[i] >= sum(map(bool, column))
+        ]
+        self._key = next((i for i in self.numeric if values[i]), None)
+        data = [number for number, row in self._rows(0, len(self.lines)) if self._is_data(row)]
+        if not data:
+            raise ValueError("it holds no column of numbers")
+        self.start, self.stop = data[0], data[-1] + 1
+        self.headers = self._headers()
+        above = [number for number, row in self._rows(0, self.start) if any(row)]
+        named = self.headers[0] if self.headers else [""] * self.width
+        if above and self.delimiter == "," and not self.headers:
+            header, first = self.lines[above[-1]], self.lines[self.start]
+            if above[-1] == self.start - 1 and "," in header and "." not in first:
+                raise ValueError(
+                    f"the header {header[:80]!r} has fewer cells than the row {first[:80]!r}. "
+                    "Commas cannot both separate cells and mark decimals"
+                )
+        if above and all(named):  # empty rows under a header may be missing turns
+            self.start = above[-1] + 1
+        while self.start and self.lines[self.start - 1] == '""':  # a lone empty cell
+            self.start -= 1
+        self.numeric = [i for i in self.numeric if values[i] or named[i]]
+
+    def _rows(self, start: int, stop: int) -> Iterator[tuple[int, list[str]]]:
+        for number in range(start, stop):
+            if not _COMMENT.match(self.lines[number]):
+                yield number, _split(self.lines[number], self.delimiter)
+
+    def _is_data(self, row: list[str]) -> bool:
+        if self._key is None or len(row) <= self._key:
+            return False
+        if self.delimiter == " " and len(row) != self.width and not all(map(_is_value, row)):
+            return False  # a title that starts with a number
+        if set(row) <= {"", *_DASHES}:
+            return False  # above the data, a rule or a row of units
+        key, others = row[self._key], row[self._key + 1 :]
+        if _is_value(key) or _BROKEN.fullmatch(key):
+            return True
+        return (
+            (not key or any(map(str.isdigit, key)))
+            and any(others)
+            and all(_is_value(cell) for cell in others if cell)
+        )
+
+    def _headers(self) -> list[list[str]]:
+        """Return the lines above the data that could name its columns, the likeliest first."""
+        found = []
+        for number, line in enumerate(self.lines[: self.start]):
+            comment = _COMMENT.match(line)
+            bare = line[comment.end() :] if comment else line
+            splits = [_split(bare, mark) for mark in (self.delimiter, " ", ",")]
+            splits += [_split(line, self.delimiter), re.split(r"\s{2,}", bare.strip())]
+            if self.delimiter != " " and not comment:
+                splits = [
+                    splits[0] + [""] * self.lines[self.start].rstrip().endswith(self.delimiter)
+                ]
+            for row in splits:
+                if len(row) >= self.width and any(row) and not any(row[self.width :]):
+                    found.append(((-sum(map(bool, row)), bool(comment), -number), row))
+                    break
+        return [row[: self.width] for _, row in sorted(found)]
+
+    def column(self, index: int) -> FloatArray:
+        """Return a column, with NaN for each empty cell and each empty row."""
+        cells = {}
+        for number, row in self._rows(self.start, self.stop):
+            # Spaces do not show which cell is absent, unless all that is left is a turn number.
+            short = self.delimiter == " " and 0 < len(row) < self.width
+            if any(row[self.width :]) or (short and not (len(row) == 1 and row[0].isdigit())):
+                raise ValueError(
+                    f"line {number + 1} has {len(row)} cells where the others have {self.width}: "
+                    f"{self.lines[number][:80]!r}. Write nan for a missing value, and start a "
+                    "remark with #"
+                )
+            cell = row[index] if index < len(row) else ""
+            cells[number] = "" if cell.lower() in _MISSING else cell.translate(_PLAIN)
+        mark = self.decimal or self._decimal_mark([cell for cell in cells.values() if cell])
+        to_python = str.maketrans({".": "", ",": "."} if mark == "," else {",": ""})
+        values = []
+        for number, cell in cells.items():
+            valid = _NUMBER[mark].fullmatch(cell)
+            values.append(float(cell.translate(to_python)) if valid else math.nan)
+            if cell and not math.isfinite(values[-1]):
+                raise ValueError(
+                    f"line {number + 1}, {self.lines[number][:80]!r}, has no number with the "
+                    f"decimal mark {mark!r} in column {index}. Leave the cell empty for a missing "
+                    "turn, and start a remark with #"
+                )
+        return np.array(values)
+
+    def empty_rows(self) -> dict[int, int]:
+        """Return the rows that hold nothing at all, as {place in a column: line number}."""
+        rows = enumerate(self._rows(self.start, self.stop))
+        return {place: number + 1 for place, (number, row) in rows if not any(row)}
+
+    def _decimal_mark(self, cells: list[str]) -> str:
+        """Return the decimal mark of a column, where 1,234 may also stand for 1234."""
+        marked = [cell for cell in cells if "," in cell or "." in cell]
+        votes = {mark: sum(bool(_NUMBER[mark].fullmatch(c)) for c in marked) for mark in ".,"}
+        if votes["."] != votes[","] or not votes["."]:
+            return "," if votes[","] > votes["."] else "."
+        mark = "," if "," in marked[0] else "."
+        hundreds = any(re.fullmatch(r"[+-]?\d{2,3}", cell) for cell in cells)
+        if (mark == "." or self.delimiter == ";") and not (hundreds and self.delimiter == ";"):
+            return mark
+        raise ValueError(
+            f"the {mark!r} in {marked[0]!r} could mark decimals or thousands; "
+            "give decimal=',' or decimal='.'"
+        )

@@ -1,0 +1,206 @@
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import turn_by_turn
+
+import echolib as el
+from echolib.measure import records
+
+X = np.round(np.random.default_rng(0).normal(0.3, 1, 40), 4)
+ROWS = "".join(f"{turn},{x}\n" for turn, x in enumerate(X))
+CLEAN = "turn,x [µm]\n" + ROWS
+ONE = "".join(f"{x}\n" for x in X)
+NAN = np.nan
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, *args, **options):
+        path = tmp_path / "bpm.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return el.read_record(path, *args, **options)
+
+    return read
+
+
+def european(text, delimiter):
+    return text.replace(",", delimiter).replace(".", ",")
+
+
+NAMED = {
+    "clean": CLEAN,
+    "semicolons": CLEAN.replace(",", ";"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "spaces": CLEAN.replace(",", "   "),
+    "one space": CLEAN.replace(",", " "),
+    "comma and space": CLEAN.replace(",", ", "),
+    "decimal commas": european(CLEAN, ";"),
+    "decimal commas and tabs": european(CLEAN, "\t"),
+    "decimal commas and spaces": european(CLEAN, " "),
+    "quoted decimal commas": '"'
+    + european(CLEAN, '"|"').replace("|", ",").replace("\n", '"\n"')[:-1],
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")},
+    "cp1252": CLEAN.encode("cp1252"),
+    "windows": CLEAN.replace("\n", "\r\n"),
+    "old mac": CLEAN.replace("\n", "\r"),
+    "title": "Run 12; 3 May, 450 GeV\nEnergy,450\n\n" + CLEAN,
+    "comments": "# kicked\n" + CLEAN.replace("\n7,", "\n# again, 2\n7,"),
+    "header in a comment": "# " + CLEAN,
+    "units": "turn,x [µm]\n-,-\n" + ROWS,
+    "empty rows": CLEAN.replace("\n7,", "\n\n,\n7,") + "\n\n",
+    "trailing delimiter": CLEAN.replace("\n", ",\n"),
+    "footer": CLEAN + "Mean,0.3\n",
+    "typographic minus": CLEAN.replace("-", "−"),
+    "index of pandas": pd.DataFrame({"x [µm]": X}).to_csv(),
+    "text column": "when,x [µm]\n" + "".join(f"12:00:{i:02},{x}\n" for i, x in enumerate(X)),
+    "one column": "x [µm]\n" + ONE,
+    "one column, decimal commas": "x [µm]\n" + ONE.replace(".", ","),
+    "double spaced": ("x [µm]\n" + ONE).replace("\n", "\n\n"),
+}
+
+
+@pytest.mark.parametrize("channel", [None, "x [µm]"])
+@pytest.mark.parametrize("form", NAMED)
+def test_each_way_of_saving_gives_the_same_numbers(read, form, channel):
+    np.testing.assert_array_equal(read(NAMED[form], channel), X)
+
+
+@pytest.mark.parametrize("text", [ROWS, ONE, ONE.replace(".", ","), european(ROWS, ";")])
+def test_no_header_is_needed(read, text):
+    np.testing.assert_array_equal(read(text), X)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "turn,x\n0,1.5\n1,\n2,2.5\n3,3.5\n",
+        "turn x\n0 1.5\n1\n2 2.5\n3 3.5\n",
+        "turn,x\n10,1.5\n12,2.5\n13,3.5\n",
+        "y\tx\n7.1\t1.5\n7.2\t\n7.3\t2.5\n7.4\t3.5\n",
+        'x\n1.5\n""\n2.5\n3.5\n',
+        "x\n1.5\n#N/A\n2.5\n3.5\n",
+        "x\n1.5\nNaN\n2.5\n3.5\n",
+    ],
+)
+def test_a_missing_turn_keeps_its_place(read, text):
+    np.testing.assert_array_equal(read(text, "x"), [1.5, NAN, 2.5, 3.5])
+
+
+def test_an_empty_line_without_turn_numbers_is_ambiguous(read):
+    text = "x\n1.5\n\n2.5\n3.5\n"
+    with pytest.raises(ValueError, match="line 3 is empty.*empty_rows"):
+        read(text)
+    np.testing.assert_array_equal(read(text, empty_rows="missing"), [1.5, NAN, 2.5, 3.5])
+    np.testing.assert_array_equal(read(text, empty_rows="skip"), [1.5, 2.5, 3.5])
+
+
+def test_a_comma_that_can_be_read_in_two_ways_is_ambiguous(read):
+    for text in ("12,5\n7,25\n9,75\n", "x\ty\n1,250\t1.5\n-2,500\t2.5\n"):
+        with pytest.raises(ValueError, match="decimal="):
+            read(text, 0)
+    assert read("12,5\n7,25\n9,75\n", decimal=",").tolist() == [12.5, 7.25, 9.75]
+    assert read("12,5\n7,25\n9,75\n", 1, decimal=".").tolist() == [5, 25, 75]
+    assert read("x\ty\n1,250\t1.5\n-2,500\t2.5\n", "x", decimal=".").tolist() == [1250, -2500]
+    assert read("0,5\n1,25\n2,75\n3,15\n").tolist() == [5, 25, 75, 15]
+
+
+@pytest.mark.parametrize("channel", [None, "z", 3, "turn"])
+def test_a_wrong_channel_lists_the_valid_ones(read, channel):
+    with pytest.raises(ValueError, match="channel must be one of 'x', 'y'; got"):
+        read("turn,x,y\n0,1.5,2.5\n1,1.6,2.6\n", channel)
+
+
+def test_names_in_another_code_page(read):
+    content = "ось,y\n1.5,2.5\n1.6,2.6\n".encode("cp1251")
+    with pytest.raises(ValueError, match="give its encoding"):
+        read(content, "ось")
+    assert (
+        read(content, "ось", encoding="cp1251").tolist() == read(content, 0).tolist() == [1.5, 1.6]
+    )
+
+
+@pytest.mark.parametrize(
+    "content, cause",
+    [
+        ("", "no rows of numbers"),
+        ("turn,x\n", "no rows of numbers"),
+        ("turn,x\n0,\n1,\n2,\n", "no numbers"),
+        ("x\n1.5\nerror\n2.5\n", "line 3"),
+        ("x\n#DIV/0!\n1.5\n2.5\n", "line 2"),
+        ("x\n1.5\n2.5\ninf\n", "line 4"),
+        ("a b x\n1.1 1.2 1.3\n2.1 2.3\n3.1 3.2 3.3\n", "line 3 has 2 cells"),
+        ("turn,x\n0,1.5\n1,1.5\n1,2.5\n", "1 after 1"),
+        ("turn,x\n0,1.5\n99999999999,1.5\n", "limit is 1,000,000"),
+        ("turn,x\n" + ROWS.replace(".", ","), "header"),
+        (b"PK\x03\x04\x14\x00\x00\x00" + bytes(range(256)), "not text"),
+    ],
+)
+def test_a_damaged_file_is_refused_with_the_cause(read, content, cause):
+    with pytest.raises(ValueError, match=cause):
+        read(content, "x")
+
+
+def test_size_limits(tmp_path, read):
+    path = tmp_path / "huge.csv"
+    with path.open("wb") as file:
+        file.truncate(records.MAX_BYTES + 1)
+    with pytest.raises(ValueError, match="limit is 200,000,000"):
+        el.read_record(path)
+    with pytest.raises(ValueError, match="limit is 1,000,000"):
+        read("1\n" * 2_000_000)
+
+
+def test_npy(tmp_path):
+    path = tmp_path / "bpm.npy"
+    for array, channel in [
+        (X, None),
+        (np.c_[np.arange(X.size), X], None),
+        (np.c_[2 * X, X], 1),
+        (np.array([2 * X, X]), 1),
+        (np.rec.fromarrays([2 * X, X], names="y,x"), "x"),
+    ]:
+        np.save(path, array)
+        np.testing.assert_array_equal(el.read_record(path, channel), X)
+    for array in (X + 1j, np.zeros((2, 2, 2)), np.array([{}]), np.array([1, np.inf])):
+        np.save(path, array)
+        with pytest.raises(ValueError, match="cannot read"):
+            el.read_record(path)
+
+
+def write_sdds(path, format, bunches=(0,), vertical=("A", "B")):
+    planes = [
+        turn_by_turn.TransverseData(
+            X=pd.DataFrame([X + bunch, 2 * X], index=["A", "B"]),
+            Y=pd.DataFrame([3 * X, 4 * X], index=list(vertical)),
+        )
+        for bunch in bunches
+    ]
+    data = turn_by_turn.TbtData(planes, nturns=X.size - (format == "sps"), bunch_ids=list(bunches))
+    turn_by_turn.write_tbt(path, data, datatype=format)
+    return path
+
+
+def test_lhc_format(tmp_path):
+    path = write_sdds(tmp_path / "bpm.sdds", "lhc", bunches=(3, 7))
+    np.testing.assert_allclose(el.read_record(path, "A:X", bunch=7), X + 7, atol=1e-5)
+    np.testing.assert_allclose(el.read_record(path, "B:Y", bunch=3, format="lhc"), 4 * X, atol=1e-5)
+    with pytest.raises(ValueError, match="bunch must be one of 3, 7"):
+        el.read_record(path, "A:X")
+    with pytest.raises(ValueError, match="one of 'A:X', 'A:Y'"):
+        el.read_record(path, "A", bunch=3)
+    for format in ("sps", "xlsx"):
+        with pytest.raises(ValueError, match="format must be one of 'text', 'npy', 'lhc'"):
+            el.read_record(path, "A:X", format=format)
+
+
+def test_sps_format_with_a_wrong_count_of_turns_and_other_monitors_in_each_plane(tmp_path):
+    path = write_sdds(tmp_path / "bpm.sdds", "sps", vertical=("C", "D"))
+    np.testing.assert_array_equal(el.read_record(path, "D"), 4 * X)
+
+
+def test_the_missing_extra_is_named(read, monkeypatch):
+    monkeypatch.setitem(sys.modules, "turn_by_turn", None)
+    with pytest.raises(ValueError, match="extra 'formats'"):
+        read("SDDS1\n", "A:X")
