@@ -1,0 +1,22 @@
+"""A measured figure beside its target, and a Markdown table of them."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class Row(NamedTuple):
+    what: str
+    measured: str
+    target: str = ""
+    met: bool | None = None
+
+
+def table(header: Iterable[str], rows: Iterable[Iterable[str | bool | None]]) -> str:
+    words: dict[object, str] = {True: "met", False: "**not met**", None: ""}
+    names = list(header)
+    lines = [names, ["---"] * len(names), *([words.get(x, str(x)) for x in row] for row in rows)]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{seconds * 1e3:.3g} ms"

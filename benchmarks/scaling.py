@@ -1,0 +1,121 @@
+"""How tracking grows with the job, what its options cost, and how soon it starts and stops."""
+
+import functools
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+import echolib as el
+from benchmarks.job import EXPERIMENT, N_TURNS, best_times
+from benchmarks.rows import Row, duration
+
+_track = functools.partial(el.track, EXPERIMENT, progress=False)
+
+
+def _in_new_process(code: str, **environment: str) -> list[float]:
+    """Return the numbers that `code` prints. It has `now` and, once it imports `el`, `e()`."""
+    start = f"from time import perf_counter as now\ndef e(): return el.{EXPERIMENT!r}\n"
+    command = [sys.executable, "-c", start + code]
+    return list(map(float, subprocess.check_output(command, env=os.environ | environment).split()))
+
+
+def linearity() -> list[Row]:
+    calls = {
+        "paper": lambda: _track(10_000, 20_000),
+        "particles": lambda: _track(10_000, 200_000),
+        "turns": lambda: _track(100_000, 20_000),
+    }
+    times = best_times(calls, rounds=4)
+    rows = [Row("The paper's size: 20,000 particles, 10,000 turns", duration(times["paper"]))]
+    for name in ("particles", "turns"):
+        ratio = times[name] / times["paper"]
+        rows.append(
+            Row(f"Ten times the {name}", f"{ratio:.1f}× the time", "8× to 12×", 8 <= ratio <= 12)
+        )
+    return rows
+
+
+def ten_million_particles() -> list[Row]:
+    seconds, resident = _in_new_process(f"""
+import resource, echolib as el
+el.track(e(), 2, 2)
+start = now()
+el.track(e(), {N_TURNS}, 10**7, progress=False)
+print(now() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+""")
+    gigabytes = resident * (1 if sys.platform == "darwin" else 1024) / 1e9
+    return [
+        Row(f"10 million particles, {N_TURNS:,} turns", duration(seconds)),
+        Row(
+            "The whole process's peak memory for that",
+            f"{gigabytes:.2f} GB",
+            "≤ 1 GB",
+            gigabytes <= 1,
+        ),
+    ]
+
+
+def options() -> list[Row]:
+    run, ideal = functools.partial(_track, 4000), el.IdealRing()
+    calls: dict[str, Callable[[], object]] = {
+        "Four octupoles": run,
+        "… with `record_emittance=True`": lambda: run(record_emittance=True),
+        "… with noise": lambda: run(noise=1e-6),
+        "Ideal ring": lambda: run(ring=ideal),
+        "… with noise, which changes each tune on each turn": lambda: run(ring=ideal, noise=1e-6),
+    }
+    scans = {"q": np.linspace(0.01, 0.2, 24), "kick": np.linspace(1e-3, 6e-3, 24)}
+    for name, values in scans.items():
+        scan = functools.partial(el.scan, EXPERIMENT, seeds=[0], progress=False)
+        calls[f"A first-echo scan over 24 values of {name}, one seed"] = functools.partial(
+            scan, **{name: values}
+        )
+    return [Row(what, duration(seconds)) for what, seconds in best_times(calls, 3, 0.3).items()]
+
+
+def starting() -> list[Row]:
+    code = """
+start = now()
+import echolib as el
+print(now() - start)
+el.track(e(), 2, 2)
+print(now() - start)
+"""
+    with tempfile.TemporaryDirectory() as cache:
+        cold, *warm = (_in_new_process(code, NUMBA_CACHE_DIR=cache) for _ in range(4))
+    imported, tracked = np.min(warm, axis=0).tolist()
+    return [
+        Row("`import echolib`", duration(imported), "≤ 200 ms", imported <= 0.2),
+        Row("Import and first `track`, compiling the kernel", duration(cold[1])),
+        Row("The same with the kernel cached", duration(tracked)),
+    ]
+
+
+def stopping() -> list[Row]:
+    sent, waits = [], []
+
+    def ctrl_c() -> None:
+        sent.append(time.perf_counter())
+        signal.raise_signal(signal.SIGINT)
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    jobs = [
+        lambda: _track(10**5, 10**7),
+        lambda: _track(10**7, 20_000, noise=1e-7),
+        lambda: el.scan(EXPERIMENT, q=np.linspace(0, 0.2, 10_000), progress=False),
+    ]
+    for job in jobs:
+        try:
+            threading.Timer(1.5, ctrl_c).start()
+            job()
+        except KeyboardInterrupt:
+            waits.append(time.perf_counter() - sent[-1])
+    what = "Ctrl-C to stop, worst of a wide run, a long run and a scan"
+    return [Row(what, duration(max(waits)), "≤ 1 s", max(waits) <= 1)]

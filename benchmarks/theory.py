@@ -1,0 +1,57 @@
+"""The cost of the theory, against quadrature and against tracking."""
+
+import math
+
+import numpy as np
+from scipy import integrate, special
+
+import echolib as el
+from benchmarks.job import EXPERIMENT, best_times
+from benchmarks.rows import Row, duration
+
+_STRENGTHS = np.linspace(0.0025, 0.5, 200)
+_ACCURACY = 1e-10
+
+
+def _dqt_by_quad(tolerance: float) -> np.ndarray:
+    """Return the first echo of Eq. (3.10) at 2τ over the kick, to this absolute tolerance."""
+    a, sqrt, exp, i1e, j1 = EXPERIMENT.a, math.sqrt, math.exp, special.i1e, special.j1
+
+    def integrand(z: float, Q: float) -> float:
+        r = sqrt(2 * z)
+        return r / a * exp(-((r - a) ** 2) / 2) * i1e(a * r) * j1(Q * z)
+
+    end = (a + 8) ** 2 / 2  # where the Gaussian has fallen to 1e-14
+    options = {"epsabs": tolerance, "epsrel": 0, "limit": 2000}
+    Qs = (_STRENGTHS * EXPERIMENT.eta).tolist()
+    return np.abs([integrate.quad(integrand, 0, end, (Q,), **options)[0] for Q in Qs])
+
+
+def dqt_scan() -> list[Row]:
+    def ours() -> np.ndarray:
+        return el.echo_amplitude(EXPERIMENT, model="dqt", q=_STRENGTHS)
+
+    reference = _dqt_by_quad(1e-12)
+    if not abs(ours() - reference).max() <= _ACCURACY:
+        raise SystemExit(f"the DQT scan and quad differ by more than {_ACCURACY:g}")
+    loosest = next(
+        tolerance
+        for tolerance in 10.0 ** np.arange(-2, -13, -1)
+        if abs(_dqt_by_quad(tolerance) - reference).max() <= _ACCURACY
+    )
+    times = best_times({"ours": ours, "quad": lambda: _dqt_by_quad(loosest)}, rounds=3)
+    ratio = times["quad"] / times["ours"]
+    measured = f"{ratio:.0f}× faster: {duration(times['ours'])} against {duration(times['quad'])}"
+    return [Row("DQT at 200 values of q, against `quad`", measured, "≥ 30×", bool(ratio >= 30))]
+
+
+def exact_centroid() -> list[Row]:
+    turns = np.arange(10_000)
+    calls = {
+        "exact": lambda: el.centroid(EXPERIMENT, turns, model="exact"),
+        "track": lambda: el.track(EXPERIMENT, turns.size, 20_000),
+    }
+    exact, track = best_times(calls, rounds=4).values()
+    what = "Exact centroid for 10,000 turns, against tracking 20,000 particles"
+    measured = f"{exact / track:.1f}× the time: {duration(exact)} against {duration(track)}"
+    return [Row(what, measured, "≤ 3×", exact <= 3 * track)]
