@@ -54,12 +54,12 @@ def q_against_emittance(optima: Sequence[Optimum]) -> Fit:
 
 
 def peak_against_size(optima: Sequence[Optimum]) -> Fit:
-    """Fit Eq. (4.2), with σ in mm. Parameters: a and b, and the asymptote is a/b."""
+    """Fit Eq. (4.2), with σ in mm. Parameters: c₁ and c₂, and the asymptote is c₁/c₂."""
     sizes = [1e3 * best.experiment.sigma for best in optima]
     return _fit(_hyperbola, sizes, [best.peak for best in optima], [3, 5])
 
 
 def peak_against_kick(optima: Sequence[Optimum]) -> Fit:
-    """Fit Eq. (4.3). Parameters: p, r and s, and the asymptote is p."""
+    """Fit Eq. (4.3). Parameters: c₃, c₄ and c₅, and the asymptote is c₃."""
     kicks = [best.experiment.a for best in optima]
     return _fit(_rational, kicks, [best.peak for best in optima], [0.6, 2, 5])

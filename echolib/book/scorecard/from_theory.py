@@ -8,6 +8,7 @@ from echolib.book.accuracy import best_echo
 from echolib.book.appendix_a import bessel_series
 from echolib.book.paper import paper_experiment
 from echolib.book.scorecard.rule import Finding, Number, Ours
+from echolib.book.spectra import full_width
 from echolib.theory import complete
 
 
@@ -97,6 +98,45 @@ def _section_4() -> dict[str, Ours]:
     return values
 
 
+def _trends() -> dict[str, Ours]:
+    def at_twice_the_best(e: el.Experiment, model: str) -> float:
+        return el.echo_amplitude(e, 1, model, q=2 * el.optimal_q(e, 1, "dqt"))
+
+    def gap(e: el.Experiment) -> float:
+        qt, dqt = (el.echo_amplitude(e, 1, m, q=simulations.Q_GRID) for m in ("qt", "dqt"))
+        return np.abs(qt - dqt).max()
+
+    def duration_over_decoherence(size_mm: float) -> float:
+        e = paper_experiment(size_mm, 0.1)
+        e = e.replace(q=0.1 / e.eta)  # the statement is one of the linear theory
+        turns = np.array(e.echo_window())
+        return full_width(2 * np.pi * e.mu * turns, np.abs(el.centroid(e, turns)))
+
+    margins = [
+        at_twice_the_best(e, "dqt") - at_twice_the_best(e, "qt") for e in simulations.FIGURE_5
+    ]
+    gaps = [gap(e) for e in simulations.FIGURE_5[1::2]]
+    durations = [duration_over_decoherence(size) for size in (2.5, 5.0)]
+    later = best_echo(paper_experiment(1.0, 1.0), order=2)[1]
+    modest = best_echo(paper_experiment(0.5, 0.5))[1]
+    large = best_echo(paper_experiment(0.5, 6.0))[1]
+    return {
+        "dqt_slower": Finding(min(margins) > 0, f"by at least {min(margins):.2f}"),
+        "theories_converge": Finding(
+            gaps == sorted(gaps, reverse=True), ", ".join(f"{x:.2f}" for x in gaps) + " apart, 3 mm"
+        ),
+        "duration_scales": Finding(
+            abs(durations[0] / durations[1] - 1) < 0.1,
+            f"{durations[0]:.2f} and {durations[1]:.2f} of it, at 2.5 and 5 mm",
+        ),
+        "q_and_later_echoes": Finding(later < 0.05, f"the second is at most {later:.3f}"),
+        "modest_kick": Finding(
+            modest > 0.9 * large,
+            f"{modest:.2f}, against {large:.2f} at a = 12",
+        ),
+    }
+
+
 def _rest() -> dict[str, Ours]:
     def series_error(a: float) -> float:
         e = paper_experiment(0.5, q=0.2)
@@ -121,4 +161,4 @@ def _rest() -> dict[str, Ours]:
 
 def values() -> dict[str, Ours]:
     """Return our values by the names of their claims."""
-    return {**_section_2(), **_section_3(), **_section_4(), **_rest()}
+    return {**_section_2(), **_section_3(), **_section_4(), **_trends(), **_rest()}

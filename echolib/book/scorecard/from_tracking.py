@@ -20,6 +20,10 @@ def _listed(values: FloatArray | list[float], digits: int = 2) -> str:
     return ", ".join(f"{value:.{digits}f}" for value in values)
 
 
+def _humps(trace: sim.Trace, order: int) -> int:
+    return find_peaks(trace.envelope(order).mean(axis=0), prominence=0.03)[0].size
+
+
 def _ring() -> dict[str, Ours]:
     e = paper_experiment(kick_mm=0, q=0)
     amplitudes, tunes = np.array([2e-5, 4e-5]), []
@@ -51,9 +55,8 @@ def _emittance() -> dict[str, Ours]:
 
 def _pulses() -> dict[str, Ours]:
     weak, best, strong = (sim.trace(e) for e in sim.FIGURE_3)
-    humps = [
-        find_peaks(t.envelope(1).mean(axis=0), prominence=0.03)[0].size for t in (weak, strong)
-    ]
+    humps = [_humps(trace, 1) for trace in (weak, strong)]
+    left = sim.trace(paper_experiment(q=sim.Q_LIMIT)).peak(1).mean()
     times = [sim.trace(e).decoherence_time() for e in sim.FIGURE_4]
     by_size = [
         sim.trace(paper_experiment(size, 1.0, 0.1)).decoherence_time() for size in (0.5, 1.0)
@@ -73,6 +76,7 @@ def _pulses() -> dict[str, Ours]:
             f"{humps[1]} humps at q = 0.3, the larger at turn "
             f"{_KICK_TURN + strong.peak_turn(1).mean():.0f}",
         ),
+        "vanishes": Finding(left < 0.1, f"the peak is still {left:.2f}"),
         "figure4_faster": Finding(
             bool((np.diff(times, axis=0) < 0).all()), f"{_listed(np.mean(times, axis=1), 0)} turns"
         ),
@@ -111,6 +115,11 @@ def _scans() -> dict[str, Ours]:
     beyond = min(miss(e, "dqt", at_end).mean() for e in lower)
     rising = max(up_to_optimum(e, "dqt") for e in lower)
     near_sigma = max(up_to_optimum(lower[0], m) for m in ("qt", "dqt"))
+    clear = sim.Q_GRID >= 0.1  # of the first signal
+    straight = [
+        np.corrcoef(sim.Q_GRID[clear], sim.scan_of_q(e).mean[0, clear])[0, 1]
+        for e in (top_left, lower[0])
+    ]
     best = np.array([[o.peak for o in sim.optima([size])] for size in sim.SIZES_MM])
     return {
         "figure5_top_left": Finding(left > 0, f"by at least {left:.3f}"),
@@ -128,6 +137,7 @@ def _scans() -> dict[str, Ours]:
         "near_sigma": Finding(near_sigma < 0.05, f"within {near_sigma:.3f} up to the best q"),
         "large_emittance": _seeds(best[-1, (0, 2)].max(axis=0)),
         "figure6_largest": _seeds(sim.scan_of_q(top_left).peaks[:, 0].max(axis=1)),
+        "figure6_linear": Finding(straight[0] > 0.95 > straight[1], _listed(straight)),
         "kick_matters_little": _seeds(100 * (1 - best.min(axis=1) / best.max(axis=1)).max(axis=0)),
         "smaller_is_larger": Finding(
             bool((np.diff(best.mean(axis=(1, 2))) < 0).all()),
@@ -157,7 +167,7 @@ def _multiple() -> dict[str, Ours]:
     share = large.peak(3).mean() / large.peak(2).mean()
     first, second = (sim.optimum(1.0, 4.0, n) for n in (1, 2))
     by_kick = [sim.trace(e, 10_000).peak(2).mean() for e in sim.TABLE_2]
-    e = sim.TABLE_2[1]
+    humps, e = _humps(sim.trace(sim.TABLE_2[2], 10_000), 2), sim.TABLE_2[1]
     trains = [stimulated.tracked(e, stimulated.train(e, count, 2)).echo_peak() for count in (1, 4)]
     values: dict[str, Ours] = {
         "stimulated": Finding(
@@ -167,11 +177,7 @@ def _multiple() -> dict[str, Ours]:
         "figure9_third": _seeds(_KICK_TURN + middle.peak_turn(3)),
         "figure9_count": Finding(seen == [1, 2, 3], f"{_listed(seen, 0)} above 0.1 of the kick"),
         "figure9_comparable": Finding(1 / 3 < share < 3, f"the third is {share:.2f} of the second"),
-        "q_and_later_echoes": Finding(
-            bool(second.peak.mean() < 1.1 * sim.trace(sim.TABLE_2[2], 10_000).peak(2).mean()),
-            f"after 4 mm the second echo is {second.peak.mean():.2f} at q = {second.q.mean():.3f}"
-            f" and {by_kick[2]:.2f} at q = {sim.TABLE_2[2].q}",
-        ),
+        "second_splits": Finding(humps == 2, f"{humps} humps after 4 mm"),
         "second_optimum": Finding(
             bool((second.q < first.q).all()), f"{second.q.mean():.3f} against {first.q.mean():.3f}"
         ),
