@@ -45,5 +45,5 @@ def compare() -> str:
         against = ("", "") if name == "echolib" else (f"{difference:.0e}", f"{ratio:,.0f}×")
         verdict = (f"≥ {target}×", ratio >= target) if target else ("", None)
         rows.append((f"{name} ({setting})", duration(times[name]), *against, *verdict))
-    header = ["Code (fastest setting)", "Time", "Centroid off by", "Speed-up", "Target", ""]
+    header = ["Code (fastest setting)", "Time", "Centroid off by", "Ratio", "Target", ""]
     return table(header, rows)

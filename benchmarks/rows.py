@@ -1,5 +1,6 @@
 """A measured figure beside its target, and a Markdown table of them."""
 
+import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -15,7 +16,8 @@ def table(header: Iterable[str], rows: Iterable[Iterable[str | bool | None]]) ->
     words: dict[object, str] = {True: "met", False: "**not met**", None: ""}
     names = list(header)
     lines = [names, ["---"] * len(names), *([words.get(x, str(x)) for x in row] for row in rows)]
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    text = "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    return re.sub(r"(?<=[≤≥]) |(?<=\d) (?=(ms|s|GB)\b)", "\N{NO-BREAK SPACE}", text)
 
 
 def duration(seconds: float) -> str:
