@@ -27,12 +27,14 @@ def _in_new_process(code: str, **environment: str) -> list[float]:
 
 
 def linearity() -> list[Row]:
-    calls = {
-        "paper": lambda: _track(10_000, 20_000),
+    # Ten small runs are timed together. One alone could slip between a machine's slow spells.
+    calls: dict[str, Callable[[], object]] = {
+        "paper": lambda: [_track(10_000, 20_000) for _ in range(10)],
         "particles": lambda: _track(10_000, 200_000),
         "turns": lambda: _track(100_000, 20_000),
     }
-    times = best_times(calls, rounds=4)
+    times = best_times(calls, rounds=6, seconds=0.1)
+    times["paper"] /= 10
     rows = [Row("The paper's size: 20,000 particles, 10,000 turns", duration(times["paper"]))]
     for name in ("particles", "turns"):
         ratio = times[name] / times["paper"]
