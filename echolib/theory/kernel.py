@@ -86,20 +86,28 @@ def _angle_mean(
         start = math.acos(max(-1.0, min(1.0, centre / swing + cut / abs(swing))))
         stop = math.acos(max(-1.0, min(1.0, centre / swing - cut / abs(swing))))
 
+    # At an echo's centre Z_k at π - θ is the conjugate of Z_k at θ, so half the angles suffice.
+    mirrored = centre == 0 and skew == 0 and lower == 0
+
     total, previous, stride = 0j, 0j, 1
     while intervals * (stop - start) / math.pi <= MAX_ANGLES and intervals < 2.0**50:
         step = math.pi / intervals
         first, last = int(start / step), min(int(stop / step) + 1, int(intervals))
+        if mirrored:
+            last = min(last, int(intervals) // 2)
         for i in range(first if stride == 1 else first | 1, last + 1, stride):
             theta = i * step
             cosine = math.cos(theta)
             s = complex(1 - skew * cosine, centre - swing * cosine)
-            weight = upper * math.cos(n * theta)
+            weight = upper * (cosine if n == 1 else math.cos(n * theta))
             if lower != 0:
                 weight += lower * math.cos((n - 1) * theta)
             if i == 0 or i == intervals:
                 weight /= 2
-            total += weight * harmonic(k, s, a, 1 - skew * cosine / 2)
+            value = harmonic(k, s, a, 1 - skew * cosine / 2)
+            if mirrored and 2 * i < intervals:
+                value += -value.conjugate() if n % 2 else value.conjugate()
+            total += weight * value
         mean = total / intervals
         if stride == 2 and abs(mean - previous) <= tolerance:
             return mean
