@@ -1,8 +1,10 @@
-"""Simulated monitor records, with the faults of real ones."""
+"""Simulated monitor records with the faults of real ones, and the picture of a fit."""
 
 import numpy as np
 
 from echolib._checks import ComplexArray, FloatArray
+from echolib.book import style
+from echolib.measure.result import Fit
 
 
 def monitor_record(
@@ -35,3 +37,23 @@ def monitor_record(
     glitches = 3 * np.abs(x).max() * rng.uniform(-1, 1, x.size) * (rng.random(x.size) < spikes)
     x += offset + drift * np.sin(np.linspace(0, 5, x.size)) + rng.normal(0, noise, x.size)
     return np.where(rng.random(x.size) < missing, np.nan, x + glitches)
+
+
+def plot_fit(x: FloatArray, result: Fit, unit: str) -> None:
+    """Draw a record with its fitted curve, and the residual below them."""
+    _, (top, bottom) = style.panels(2, height=2.0, sharex=True, height_ratios=(2, 1))
+    rows, spikes = np.arange(len(x)), list(result.spikes)
+    kept = np.array(x, dtype=float)
+    kept[spikes] = np.nan
+    margin = 0.05 * np.ptp(result.curve) + 3 * result.noise
+    framed = np.clip(x[spikes], result.curve.min() - margin, result.curve.max() + margin)
+    top.plot(
+        rows, result.curve, **style.line("exact", label="fit", linewidth=0.4, alpha=0.6, zorder=1)
+    )
+    top.plot(rows, kept, ".", color=style.VERMILION, markersize=1.5, label="record")
+    if spikes:
+        top.plot(spikes, framed, "x", color=style.BLUE, label="spike, left out")
+    top.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, markerscale=2)
+    top.set(ylabel=f"position ({unit})")
+    bottom.plot(rows, kept - result.curve, ".", color=style.VERMILION, markersize=1.5)
+    bottom.set(xlabel="row of the record (turns)", ylabel=f"residual ({unit})")

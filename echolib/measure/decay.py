@@ -62,16 +62,19 @@ def _templates(problem: Problem, look: Survey, kick_turn: int) -> list[Trial]:
                 trial = Trial(Parameters(1, 0, 0, log_width, shape_of(a)), kick_turn, sign)
                 template = (trial.signal(stop) * problem.keep[:stop])[start:]
                 norm = np.sum(np.abs(template) ** 2) + 1e-9
-                overlap = fft.fft(y[start:stop] * template.conj(), size)
-                peak = np.argmax(np.abs(overlap) * near)
+                overlap = fft.fft(y[start:stop] * template.conj(), size)[near]
+                # A real signal has a mirror image in tune, which it overlaps near 0.5.
+                image = fft.fft(template.conj() ** 2, size)[2 * np.flatnonzero(near) % size]
                 c = (
                     2
-                    * overlap[peak]
-                    / norm
-                    * np.exp(2j * np.pi * tunes[peak] * (kick_turn - start))
+                    * (norm * overlap - image * overlap.conj())
+                    / (1.001 * norm**2 - abs(image) ** 2)
                 )
-                trial = trial.replace(real=c.real, imag=c.imag, centre=tunes[peak])
-                found[sign].append((abs(c) ** 2 * norm, trial))
+                gains = (c.conj() * overlap).real
+                tune = tunes[near][gains.argmax()]
+                best = c[gains.argmax()] * np.exp(2j * np.pi * tune * (kick_turn - start))
+                trial = trial.replace(real=best.real, imag=best.imag, centre=tune)
+                found[sign].append((gains.max(), trial))
     return [max(scored, key=lambda pair: pair[0])[1] for scored in found.values()]
 
 
@@ -94,5 +97,5 @@ def fits(problem: Problem, look: Survey, kick_turn: int | None) -> tuple[Problem
         found.append(min(tries, key=problem.cost))
     found.sort(key=problem.cost)
     if not errors.is_oscillation(problem, found[0]):
-        raise ValueError(SILENT)
+        raise ValueError(SILENT + ("" if kick_turn is None else f", or {kick_turn=} is wrong"))
     return problem, found

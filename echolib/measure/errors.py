@@ -41,11 +41,12 @@ def variance(problem: Problem, trial: Trial) -> float:
 def is_oscillation(problem: Problem, trial: Trial) -> bool:
     """Tell a fitted oscillation from a jump of the orbit, and from coloured noise."""
     residual, signal = problem.residual(trial), trial.signal(problem.x.size)
-    active = problem.keep & maximum_filter1d(np.abs(signal) >= 0.02 * np.abs(signal).max(), 33)
+    lasting = np.abs(signal) >= 0.02 * np.abs(signal).max()
+    active = problem.keep & maximum_filter1d(lasting, 33)
     near = np.abs(np.fft.rfftfreq(signal.size) - trial.p.centre) <= max(0.04, 2 * trial.width)
     noise_power = np.median(periodogram(residual, active)[near]) / math.log(2)
     energy = np.sum(problem.orbit.remove(signal.real)[problem.keep] ** 2)
-    swings = trial.p.centre > max(0.9 * LOWEST_TUNE, 2 * trial.width)
+    swings = trial.p.centre > max(0.9 * LOWEST_TUNE, 2 * trial.width, 3 / lasting.sum())
     return bool(swings and energy > 50 * noise_power)
 
 

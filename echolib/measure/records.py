@@ -1,6 +1,7 @@
 """Read one monitor's turn-by-turn positions from a file."""
 
 import csv
+import functools
 import os
 import re
 import unicodedata
@@ -125,7 +126,7 @@ def _from_columns(
 ) -> tuple[FloatArray, bool]:
     """Return a table's channel, and whether turn numbers have put its rows in place."""
     counters = [i for i in numeric if _TURN.fullmatch(names[i])]
-    first = numeric[0]
+    first, column = numeric[0], functools.cache(column)
     if len(numeric) > 1 and first not in counters and text.counts_turns(column(first)):
         counters.append(first)
     x = column(_choose(channel, names, [i for i in numeric if i not in counters]))

@@ -1,6 +1,7 @@
 """The result of a fit."""
 
 import math
+import textwrap
 from dataclasses import dataclass, field
 
 from echolib._checks import FloatArray
@@ -63,14 +64,15 @@ class Fit:
     def __str__(self) -> str:
         lines = [f"kick_turn    {self.kick_turn}"]
         for name in (*QUANTITIES, "emittance", "tune_slope"):
-            value, error = getattr(self, name), getattr(self, f"{name}_error")
-            if error:
-                digits = 2 + _decade(max(abs(value), error)) - _decade(error)
-                lines.append(f"{name:12} {value:.{digits}g} ± {error:.2g}")
+            if getattr(self, f"{name}_error"):
+                lines.append(f"{name:12} {quote(self, name)}")
         lines.append(f"noise        {self.noise:.2g}, with {len(self.spikes)} spikes left out")
         lines.append(f"misfit       {self.misfit:.2f}")
-        return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
+        return "\n".join([*lines, *(textwrap.fill(f"Warning: {text}") for text in self.warnings)])
 
 
-def _decade(value: float) -> int:
-    return math.floor(math.log10(value))
+def quote(fit: Fit, name: str) -> str:
+    """Return a field as "value ± error", with as many digits as two of the error's."""
+    value, error = getattr(fit, name), getattr(fit, f"{name}_error")
+    decades = [math.floor(math.log10(size)) for size in (max(abs(value), error), error)]
+    return f"{value:.{2 + decades[0] - decades[1]}g} ± {error:.2g}"

@@ -57,12 +57,12 @@ def _echoes(
         return []
     promising = [start for gain, start in starts[:4] if gain >= starts[0][0] / 2]
     minima = sorted((problem.refine(start, steps=5) for start in promising), key=problem.cost)
-    best = problem.refine(minima[0])
+    best = problem.refine(minima[0], steps=20)
     # The sign of q is nearly a quarter turn of the quadrupole's phase, but not quite.
     mirror = dataclasses.replace(best, q_sign=-1).replace(
         phase=best.p.phase + math.pi / 2 - best.q / 2
     )
-    return sorted([best, problem.refine(mirror, steps=10), *minima[1:]], key=problem.cost)
+    return sorted([best, problem.refine(mirror, steps=6), *minima[1:]], key=problem.cost)
 
 
 def readings(
@@ -96,7 +96,7 @@ def readings(
         before, problem = problem, decay.without_spikes(problem, trials[0])
         if np.array_equal(before.keep, problem.keep):
             break
-        trials[0] = problem.refine(trials[0])
+        trials[0] = problem.refine(trials[0], steps=10)
 
     doubts = []
     if start + 2 * delay >= y.size:
@@ -128,13 +128,13 @@ def weigh(
     if free_onset:
         turns = decay.onsets(problem, best)
         others = sorted({*turns[:3], min(turns), max(turns)} - {best.kick_turn})
-        trials = trials + [problem.refine(best.moved(turn)) for turn in others]
-    variance = errors.variance(problem, best)
+        trials = trials + [problem.refine(best.moved(turn), steps=5) for turn in others]
+    variance = errors.variance(problem, min(trials, key=problem.cost))
     chi2 = np.array([problem.cost(trial) / variance for trial in trials])
     # A monitor at the kicker, as in most simulations, reads nothing on the turn of the kick.
     # The record then cannot tell that turn from the next, and the earlier one is preferred.
-    chi2 -= [6 * (abs(t.p.imag) < 0.05 * abs(t.amplitude)) for t in trials]
-    best = trials[chi2.argmin()]
+    at_kicker = np.array([abs(t.p.imag) < 0.05 * abs(t.amplitude) for t in trials])
+    best = trials[np.argmin(chi2 - 6 * at_kicker)]
     weights = np.exp((chi2.min() - chi2) / 2)
     values, sigmas = errors.quantities(best), errors.uncertainties(problem, best, variance)
     for name, value in values.items():

@@ -118,18 +118,21 @@ class Table:
             i for i, column in enumerate(cells) if 2 * values[i] >= sum(map(bool, column))
         ]
         self._key = next((i for i in self.numeric if values[i]), None)
-        data = [number for number, row in self._rows(0, len(self.lines)) if self._is_data(row)]
-        if not data:
+        first, last = (
+            next((number for number, row in self._rows(*span) if self._is_data(row)), -1)
+            for span in ((0, len(self.lines)), (len(self.lines) - 1, -1, -1))
+        )
+        if first < 0:
             raise ValueError("it holds no column of numbers")
-        self.start, self.stop = data[0], data[-1] + 1
+        self.start, self.stop = first, last + 1
         self.headers = self._headers()
         above = [number for number, row in self._rows(0, self.start) if any(row)]
         named = self.headers[0] if self.headers else [""] * self.width
         if above and self.delimiter == "," and not self.headers:
-            header, first = self.lines[above[-1]], self.lines[self.start]
-            if above[-1] == self.start - 1 and "," in header and "." not in first:
+            header, top = self.lines[above[-1]], self.lines[self.start]
+            if above[-1] == self.start - 1 and "," in header and "." not in top:
                 raise ValueError(
-                    f"the header {header[:80]!r} has fewer cells than the row {first[:80]!r}. "
+                    f"the header {header[:80]!r} has fewer cells than the row {top[:80]!r}. "
                     "Commas cannot both separate cells and mark decimals"
                 )
         if above and all(named):  # empty rows under a header may be missing turns
@@ -138,8 +141,8 @@ class Table:
             self.start -= 1
         self.numeric = [i for i in self.numeric if values[i] or named[i]]
 
-    def _rows(self, start: int, stop: int) -> Iterator[tuple[int, list[str]]]:
-        for number in range(start, stop):
+    def _rows(self, start: int, stop: int, step: int = 1) -> Iterator[tuple[int, list[str]]]:
+        for number in range(start, stop, step):
             if not _COMMENT.match(self.lines[number]):
                 yield number, _split(self.lines[number], self.delimiter)
 

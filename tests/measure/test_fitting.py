@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -82,6 +85,7 @@ def test_particles_with_kicker_quadrupole_and_monitor_at_different_phases(
         {"tune_slope": 2e4, "tune": 0.07},
         {"q": 0.3},  # a split pulse
         {"kick": 8e-3, "tune_slope": -6e3, "q": 0.03, "tune": 0.45},
+        {"tune": 0.49},  # the line overlaps its mirror image
         {"tune": 0.69},
     ],
 )
@@ -232,3 +236,6 @@ def test_coverage_of_the_one_sigma_intervals():
     print(held)
     assert all(abs(count - 68) <= 12 for count in held.values())  # 2.5 binomial deviations
     assert np.mean(list(held.values())) == pytest.approx(68, abs=7)
+    chapter = (Path(__file__).parents[2] / "chapters" / "fit.ipynb").read_text(encoding="utf-8")
+    quoted = re.search(r"(\| \d+ ){7}\|", chapter)[0].replace("|", "").split()
+    assert list(held.values()) == pytest.approx(list(map(int, quoted)), abs=2)
