@@ -2,7 +2,7 @@ title: Transverse beam echoes
 author: The echolib developers
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [_build, ".venv*", build, "**.ipynb_checkpoints"]
+exclude_patterns: [_build, ".*", build, "**.ipynb_checkpoints"]
 
 # Every build runs every notebook, so that no figure can outlive a change to echolib.
 execute:
