@@ -26,8 +26,9 @@ def harmonic(k: int, s: complex, a: float, stretch: float) -> complex:
     spherical Bessel function. Miller's downward recurrence gives f_j = i_j·(2j + 1)!!/v^j up to a
     factor, which cancels against the same expression at j = 0. Nothing divides by v or by a.
     """
-    v = (a * stretch) ** 2 / (4 * s)
-    first = stretch * cmath.exp(2 * v - a * a / 2) / (s * s)
+    inverse = s.conjugate() * (1 / (s.real**2 + s.imag**2))  # cheaper than a complex division
+    v = (a * stretch) ** 2 / 4 * inverse
+    first = stretch * cmath.exp(2 * v - a * a / 2) * (inverse * inverse)
     j = k // 2
     if j == 0:
         return first
