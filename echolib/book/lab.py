@@ -21,8 +21,8 @@ from echolib.spectrum import amplitude as predicted_spectrum
 # The label and range of the slider for each parameter of an experiment, and its unit in metres.
 _SLIDERS = {
     "q": ("quadrupole kick q", 0.002, 0.5, 1.0),
-    "kick": ("dipole kick (mm)", 0.3, 10.0, 1e-3),
-    "emittance": ("emittance (µm)", 0.05, 1.0, 1e-6),
+    "kick": ("dipole kick [mm]", 0.3, 10.0, 1e-3),
+    "emittance": ("emittance [µm]", 0.05, 1.0, 1e-6),
 }
 _LABEL_WIDTH = {"description_width": "9em"}
 _RINGS = {"four octupoles": el.OctupoleRing(cells=4), "ideal": el.IdealRing()}

@@ -54,6 +54,6 @@ def plot_fit(x: FloatArray, result: Fit, unit: str) -> None:
     if spikes:
         top.plot(spikes, framed, "x", color=style.BLUE, label="spike, left out")
     top.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, markerscale=2)
-    top.set(ylabel=f"position ({unit})")
+    top.set(ylabel=f"position [{unit}]")
     bottom.plot(rows, kept - result.curve, ".", color=style.VERMILION, markersize=1.5)
-    bottom.set(xlabel="row of the record (turns)", ylabel=f"residual ({unit})")
+    bottom.set(xlabel="row of the record [turns]", ylabel=f"residual [{unit}]")

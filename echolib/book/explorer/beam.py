@@ -38,8 +38,8 @@ def phase_space() -> HTML:
     bands = np.array_split(np.argsort(np.abs(w[0])), len(_BANDS))
     centroid = {"label": "centroid", "color": style.BLACK}
     beam = Panel(
-        Axis("x in the turning frame (mm)", -8, 8),
-        Axis("p in the turning frame (mm)", -8, 8),
+        Axis("x in the turning frame [mm]", -8, 8),
+        Axis("p in the turning frame [mm]", -8, 8),
         [
             Mark({"label": label, "color": colour}, w[:, band].real, -w[:, band].imag, "dots")
             for (label, colour), band in zip(_BANDS.items(), bands, strict=True)
@@ -51,7 +51,7 @@ def phase_space() -> HTML:
     kick = {"label": "quadrupole kick", "color": style.GREY, "linestyle": "--"}
     trace = Panel(
         Axis("turn", 0, last),
-        Axis("envelope (mm)", 0, 4.2),
+        Axis("envelope [mm]", 0, 4.2),
         [
             Mark(kick, e.delay, kind="rule"),
             Mark(style.line("tracking"), t, 1e3 * np.abs(runs[-1].centroid[t])),

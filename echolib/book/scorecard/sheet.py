@@ -12,6 +12,9 @@ from echolib.book.scorecard import claims, from_spectra, from_theory, from_track
 from echolib.book.scorecard.rule import VERDICTS, Claim, Finding, Number, Ours, verdict
 
 
+_MARKS = {"differs": "✗\N{NO-BREAK SPACE}", "corrected": "✎\N{NO-BREAK SPACE}"}
+
+
 @dataclass(frozen=True)
 class Row:
     """One line of the scorecard."""
@@ -60,10 +63,12 @@ def _ours(row: Row) -> str:
 
 
 def _verdict(row: Row) -> str:
-    """Add to "differs" the size of the difference, where both values are numbers."""
-    if row.verdict == "differs" and isinstance(row.ours, Number) and float(row.claim.value):
-        return f"differs by {abs(row.ours.value / float(row.claim.value) - 1):.0%}"
-    return row.verdict
+    """Mark the verdict, and add to "differs" the size of the difference from a printed number."""
+    text = _MARKS.get(row.verdict, "") + row.verdict
+    exact = row.claim.kind == "equal" and float(row.claim.value) != 0
+    if row.verdict == "differs" and exact and isinstance(row.ours, Number):
+        text += f" by {abs(row.ours.value / float(row.claim.value) - 1):.0%}"
+    return text
 
 
 def _place(claim: Claim) -> Link:
