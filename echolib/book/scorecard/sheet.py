@@ -11,7 +11,6 @@ from echolib.book.page import Link, half_last_digit, table
 from echolib.book.scorecard import claims, from_spectra, from_theory, from_tracking
 from echolib.book.scorecard.rule import VERDICTS, Claim, Finding, Number, Ours, verdict
 
-
 _MARKS = {"differs": "✗\N{NO-BREAK SPACE}", "corrected": "✎\N{NO-BREAK SPACE}"}
 
 
