@@ -151,9 +151,9 @@ class Table:
             return False
         if self.delimiter == " " and len(row) != self.width and not all(map(_is_value, row)):
             return False  # a title that starts with a number
-        if set(row) <= {"", *_DASHES}:
-            return False  # above the data, a rule or a row of units
         key, others = row[self._key], row[self._key + 1 :]
+        if key in {"", *_DASHES} and not any(map(_is_value, set(row) - _DASHES)):
+            return False  # above the data, a rule or a row of units
         if _is_value(key) or _BROKEN.fullmatch(key):
             return True
         return (

@@ -49,6 +49,7 @@ NAMED = {
     "comments": "# kicked\n" + CLEAN.replace("\n7,", "\n# again, 2\n7,"),
     "header in a comment": "# " + CLEAN,
     "units": "turn,x [µm]\n-,-\n" + ROWS,
+    "units beside a dash": "turn,x [µm]\n-,µm\n" + ROWS,
     "empty rows": CLEAN.replace("\n7,", "\n\n,\n7,") + "\n\n",
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
     "footer": CLEAN + "Mean,0.3\n",
