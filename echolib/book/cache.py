@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import inspect
 import pickle
 import tempfile
 from collections.abc import Callable
@@ -38,7 +39,9 @@ def shared(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def recall(*args: P.args, **kwargs: P.kwargs) -> T:
-        call = repr((function.__module__, function.__qualname__, args, sorted(kwargs.items())))
+        bound = inspect.signature(function).bind(*args, **kwargs)
+        bound.apply_defaults()  # so that every spelling of a call finds the same result
+        call = repr((function.__module__, function.__qualname__, bound.arguments))
         path = _STORE / _FINGERPRINT / hashlib.sha256(call.encode()).hexdigest()[:24]
         if path.exists():
             return pickle.loads(path.read_bytes())

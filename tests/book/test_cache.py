@@ -24,3 +24,16 @@ def test_any_change_to_code_or_data_changes_the_fingerprint(tmp_path):
         seen.append(cache.fingerprint(tmp_path))
     assert len(set(seen)) == 4
     assert cache.fingerprint(tmp_path) == seen[-1]
+
+
+def test_every_spelling_of_a_call_shares_one_result(tmp_path, monkeypatch):
+    calls = []
+
+    @cache.shared
+    def power(x, n=2):
+        calls.append((x, n))
+        return x**n
+
+    monkeypatch.setattr(cache, "_STORE", tmp_path)
+    assert [power(3), power(3, 2), power(n=2, x=3), power(3, 3)] == [9, 9, 9, 27]
+    assert calls == [(3, 2), (3, 3)]
