@@ -52,6 +52,13 @@ def reals(name: str, values: ArrayLike, low: float = -math.inf) -> FloatArray:
     return array
 
 
+def flag(name: str, value: object) -> bool:
+    """Return `value` if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
 def one_of(name: str, value: object, allowed: Collection[str]) -> str:
     """Return `value` if it is among `allowed`."""
     if not isinstance(value, str) or value not in allowed:

@@ -55,8 +55,7 @@ def echo_spectrum(x: ArrayLike, *, above_half: bool = False) -> Spectrum:
         x: Position on consecutive turns, real, in any unit.
         above_half: Whether the fractional tune lies above 0.5. One monitor cannot tell.
     """
-    if not isinstance(above_half, bool | np.bool_):
-        raise ValueError(f"above_half must be True or False, got {above_half!r}")
+    above_half = _checks.flag("above_half", above_half)
     pulse = _oscillation(x)
     size = 2 * fft.next_fast_len(_PADDING // 2 * pulse.size)
     tunes = fft.rfftfreq(size)

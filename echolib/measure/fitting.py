@@ -51,8 +51,7 @@ def fit(
         kick_turn = _checks.whole(
             "kick_turn", kick_turn, -record.size, record.size - search.MIN_AFTER
         )
-    if not isinstance(above_half, bool | np.bool_):
-        raise ValueError(f"above_half must be True or False, got {above_half!r}")
+    above_half = _checks.flag("above_half", above_half)
     if (beta is None) != (unit is None):
         raise ValueError(f"beta and unit must be given together, got {beta=} and {unit=}")
     if beta is not None:
