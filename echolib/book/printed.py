@@ -6,9 +6,9 @@ import echolib as el
 from echolib._checks import FloatArray
 
 
-def second_echo(experiment: el.Experiment, q: FloatArray) -> FloatArray:
+def second_echo(experiment: el.Experiment) -> float:
     """Return the amplitude of Eq. (3.13) as printed, with J₂(Qz) in place of J₂(3Qz)."""
-    return el.echo_amplitude(experiment, 2, "dqt", q=q / 3)
+    return el.echo_amplitude(experiment, 2, "dqt", q=experiment.q / 3)
 
 
 def qt_envelope(

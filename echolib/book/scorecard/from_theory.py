@@ -52,9 +52,9 @@ def _section_3() -> dict[str, Ours]:
     weak = [
         el.echo_amplitude(paper_experiment(1.0, kick), 2, "dqt") * kick for kick in (0.01, 0.02)
     ]
-    end = np.array([simulations.Q_LIMIT])
-    left = el.echo_amplitude(beams[1], 2, "dqt", q=end).item() / A[2, 1]
-    left_with_slip = printed.second_echo(beams[1], end).item() / A[2, 1]
+    end = beams[1].replace(q=simulations.Q_LIMIT)
+    left = el.echo_amplitude(end, 2, "dqt") / A[2, 1]
+    left_with_slip = printed.second_echo(end) / A[2, 1]
     return {
         "cubic": Number(float(np.log2(weak[1] / weak[0]))),
         "figure2_optimum": Finding(
@@ -92,7 +92,7 @@ def _section_4() -> dict[str, Ours]:
     }
     for e in simulations.TABLE_2:
         key = f"table2.{1e3 * e.kick:g}mm.theory"
-        misprint = printed.second_echo(e, np.array([e.q])).item()
+        misprint = printed.second_echo(e)
         values[f"{key}1"] = Number(el.echo_amplitude(e, 1, "dqt"))
         values[f"{key}2"] = Number(el.echo_amplitude(e, 2, "dqt"), with_slip=misprint)
     return values
