@@ -15,6 +15,7 @@ from matplotlib.axes import Axes
 
 import echolib as el
 from echolib.book import style
+from echolib.book.accuracy import best_echo
 from echolib.book.paper import N_PARTICLES, paper_experiment
 from echolib.spectrum import amplitude as predicted_spectrum
 
@@ -99,7 +100,7 @@ def _pulse(axes: Axes, e: el.Experiment, track: Track) -> str:
 
 
 def _amplitude(axes: Axes, e: el.Experiment, track: Track) -> str:
-    best = el.optimal_q(e)
+    best, largest = best_echo(e)
     q = np.linspace(0, min(3 * best, 1), 121)
     for model in ("exact", "dqt", "qt"):
         axes.plot(q, el.echo_amplitude(e, model=model, q=q), **style.line(model))
@@ -109,7 +110,7 @@ def _amplitude(axes: Axes, e: el.Experiment, track: Track) -> str:
     axes.axvline(best, color=style.ORANGE, label="optimum")
     axes.set(xlabel="quadrupole kick q", ylabel="echo at 2τ / dipole kick", xlim=0, ylim=(0, 0.6))
     return (
-        f"Exact optimum: q = {best:.4f}, echo {el.echo_amplitude(e.replace(q=best)):.3f}. "
+        f"Exact optimum: q = {best:.4f}, echo {largest:.3f}. "
         f"Particles lost: {max(run.lost for run in runs)} in the worst run."
     )
 

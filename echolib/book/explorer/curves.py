@@ -8,6 +8,7 @@ from IPython.display import HTML
 
 import echolib as el
 from echolib.book import style
+from echolib.book.accuracy import best_echo
 from echolib.book.explorer.component import Axis, Mark, Panel, Slider, formatted, show
 from echolib.book.paper import paper_experiment
 from echolib.spectrum import amplitude as predicted_spectrum
@@ -73,8 +74,7 @@ def amplitude() -> HTML:
         Slider("dipole kick", (0.5, 1, 2, 3, 4, 6, 8), 3, "mm"),
     ]
     grid = _grid(lambda eps, kick: _BASE.replace(emittance=eps / 1e6, kick=kick / 1e3), sliders)
-    best = _each(el.optimal_q, grid)
-    largest = np.vectorize(lambda e, q: el.echo_amplitude(e.replace(q=q)))(grid, best)
+    best, largest = np.moveaxis(_each(best_echo, grid), -1, 0)
     q = np.geomspace(0.003, 0.5, 141)
     marks = [Mark(style.line(m), q, _each(el.echo_amplitude, grid, model=m, q=q)) for m in MODELS]
     optimum = {"label": "optimum", "color": style.ORANGE}
