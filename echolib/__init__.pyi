@@ -1,3 +1,4 @@
+from .experiment import Effects as Effects
 from .experiment import Experiment as Experiment
 from .measure.diffusion import DiffusionFit as DiffusionFit
 from .measure.diffusion import diffused_echo as diffused_echo

@@ -1,9 +1,106 @@
-"""The parameters of an echo experiment and their dimensionless forms."""
+"""The parameters of an echo experiment, the ring's further effects, and their scaled forms."""
 
 import dataclasses
 import math
+from collections.abc import Mapping
+from typing import Any
 
 from echolib import _checks
+
+_SIGNED = ("chromaticity", "second_chromaticity", "cross_slope")
+# An effect, and the size without which it would silently do nothing.
+_NEEDS = {
+    "chromaticity": "momentum_spread",
+    "second_chromaticity": "momentum_spread",
+    "cross_slope": "other_emittance",
+    "other_growth_rate": "other_emittance",
+}
+# Fractions that a ring keeps far below 1. A larger value is a percentage or a time, not a rate.
+_FRACTIONS = ("momentum_spread", "growth_rate", "other_growth_rate", "damping_rate")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Effects:
+    """What a real ring adds to the paper's. `Effects()` is a ring with none of it.
+
+    Attributes:
+        chromaticity: ξ₁. The tune gains ξ₁δ + ξ₂δ²/2 from a relative momentum offset δ.
+        second_chromaticity: ξ₂ = d²ν/dδ².
+        momentum_spread: Rms of δ, which is Gaussian.
+        synchrotron_tune: Oscillations of δ per turn, up to 0.5. A coasting beam has 0.
+        cross_slope: dν/dJ of the other plane's action, in 1/m.
+        other_emittance: Rms emittance of the other plane, in m. It gets no dipole kick.
+        beta_ratio: β of the other plane over β of the kicked one, at the quadrupole, which gives
+            the other plane a kick of -q·beta_ratio.
+        growth_rate: Emittance that diffusion adds on each turn, over the emittance before the
+            dipole kick. It is D₁/ε².
+        other_growth_rate: The same for the other plane, over its own emittance.
+        damping_rate: γ, per turn. Amplitudes in both planes fall as exp(-γt). A beam in
+            equilibrium has both growth rates equal to 2γ.
+    """
+
+    chromaticity: float = 0.0
+    second_chromaticity: float = 0.0
+    momentum_spread: float = 0.0
+    synchrotron_tune: float = 0.0
+    cross_slope: float = 0.0
+    other_emittance: float = 0.0
+    beta_ratio: float = 1.0
+    growth_rate: float = 0.0
+    other_growth_rate: float = 0.0
+    damping_rate: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            low = -math.inf if name in _SIGNED else 0
+            high = 1 if name in _FRACTIONS else 0.5 if name == "synchrotron_tune" else math.inf
+            object.__setattr__(self, name, _checks.real(name, value, low, high))
+        for name, size in _NEEDS.items():
+            if getattr(self, name) and not getattr(self, size):
+                raise ValueError(
+                    f"{name} = {getattr(self, name):g} does nothing while {size} is 0:"
+                    f" give {size} too, or leave {name} out"
+                )
+        _checks.real("cross_slope * other_emittance", self.cross_mu)
+
+    def __repr__(self) -> str:
+        given = [f for f in dataclasses.fields(self) if getattr(self, f.name) != f.default]
+        return f"Effects({', '.join(f'{f.name}={getattr(self, f.name)!r}' for f in given)})"
+
+    def replace(self, **changes: float) -> "Effects":
+        """Return a copy with some effects changed."""
+        return Effects(**{**vars(self), **changes})
+
+    @property
+    def active(self) -> tuple[str, ...]:
+        """Names of the effects that move the centroid. The other fields only say how they do."""
+        return tuple(n for n in (*_SIGNED, "growth_rate", "damping_rate") if getattr(self, n))
+
+    @property
+    def cross_mu(self) -> float:
+        """Tune shift μ_y of a particle whose action in the other plane is that emittance."""
+        return self.cross_slope * self.other_emittance
+
+    @property
+    def chromatic_spread(self) -> float:
+        """Rms tune spread |ξ₁|σ_δ from the first-order chromaticity."""
+        return abs(self.chromaticity) * self.momentum_spread
+
+
+def as_effects(value: object) -> Effects:
+    """Return `value` as `Effects`. A mapping passes, such as `dataclasses.asdict` makes."""
+    if isinstance(value, Effects):
+        return value
+    names = [field.name for field in dataclasses.fields(Effects)]
+    if not isinstance(value, Mapping):
+        raise ValueError(f"effects must be an Effects, got {value!r}")
+    return Effects(**{_checks.one_of("a key of effects", k, names): v for k, v in value.items()})
+
+
+def refuse_effects(experiment: "Experiment", what: str, advice: str = "use model 'exact'") -> None:
+    """Raise if the experiment has an effect, for `what`, which describes the ideal ring only."""
+    if active := experiment.effects.active:
+        raise ValueError(f"{what} has no {' or '.join(active)}: {advice}, or set effects=Effects()")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -18,6 +115,7 @@ class Experiment:
         kick: Amplitude of the oscillation that the dipole kick starts at the monitor, in m.
         q: Strength of the quadrupole kick p -= q·x, dimensionless, of either sign.
         delay: Time τ from the dipole kick to the quadrupole kick, in whole turns.
+        effects: The other plane, the energy spread, diffusion and damping. The default is none.
     """
 
     tune: float
@@ -27,6 +125,7 @@ class Experiment:
     kick: float
     q: float
     delay: int
+    effects: Effects = Effects()
 
     def __post_init__(self) -> None:
         checked = {
@@ -37,6 +136,7 @@ class Experiment:
             "kick": _checks.real("kick", self.kick, low=0),
             "q": _checks.real("q", self.q),
             "delay": _checks.whole("delay", self.delay, low=1),
+            "effects": as_effects(self.effects),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -44,7 +144,7 @@ class Experiment:
         _checks.real("(kick / sigma)**2", self.a * self.a)
         _checks.real("q * tune_slope * emittance * delay", self.Q)
 
-    def replace(self, **changes: float) -> "Experiment":
+    def replace(self, **changes: Any) -> "Experiment":  # noqa: ANN401
         """Return a copy with some parameters changed."""
         return Experiment(**{**vars(self), **changes})
 
@@ -75,12 +175,12 @@ class Experiment:
 
     @property
     def final_emittance(self) -> float:
-        """Emittance ε(1 + a²/2) once the dipole kick has decohered, in m."""
+        """Emittance ε(1 + a²/2) once the dipole kick has decohered, in m, before any effect."""
         return self.emittance * (1 + self.a**2 / 2)
 
     @property
     def tune_spread(self) -> float:
-        """Rms tune spread |μ|√(1 + a²) after the dipole kick, Eq. (3.3)."""
+        """Rms tune spread |μ|√(1 + a²) from the kicked plane's own action, Eq. (3.3)."""
         return abs(self.mu) * math.sqrt(1 + self.a**2)
 
     def echo_window(self, order: int = 1) -> range:

@@ -15,7 +15,7 @@ import echolib as el
 
 ROOT = Path(__file__).parents[1]
 BOOK_TOOLS = {"matplotlib", "IPython", "ipywidgets"}
-BASE = {"_checks", "experiment"}
+BASE = {"_checks", "_compile", "experiment"}
 MAY_IMPORT = {
     "_checks": set(),
     "experiment": BASE,

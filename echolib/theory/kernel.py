@@ -8,9 +8,9 @@ import cmath
 import math
 
 import numpy as np
-from numba import njit
 
 from echolib._checks import ComplexArray, FloatArray
+from echolib._compile import compiled
 
 MAX_ANGLES = 2**25
 # Beyond this many σ from its centre the beam holds a fraction exp(-32), or 1e-14, of its weight.
@@ -18,7 +18,7 @@ _REACH = 8.0
 _NEGLIGIBLE_EXPONENT = -50.0
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def harmonic(k: int, s: complex, a: float, stretch: float) -> complex:
     """Return √2·Z_k(s)/a for odd k, with the argument of I_k multiplied by `stretch`.
 
@@ -44,14 +44,14 @@ def harmonic(k: int, s: complex, a: float, stretch: float) -> complex:
     return first * (top / ((v + 1) * here + v2 * above / 3))
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def largest_action(a: float, skew: float) -> float:
     """Return the z beyond which the kicked beam has no weight that matters."""
     width = 1 - abs(skew)
     return (a * (1 - abs(skew) / 2) / width + _REACH / math.sqrt(width)) ** 2 / 2
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _angle_mean(
     n: int,
     upper: complex,
@@ -116,7 +116,7 @@ def _angle_mean(
     return complex(math.nan, math.nan)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def angle_means(
     rows: FloatArray, weights: ComplexArray, a: float, tolerance: float
 ) -> ComplexArray:
