@@ -23,11 +23,10 @@ html:
 sphinx:
   recursive_update: true
   local_extensions:
-    embedded_download: _ext
-    verbatim_math: _ext
+    pages: _ext
   config:
     # Jupyter Book's own list, less what goes unused (sphinx_thebe would put a script error on
-    # every page), plus MathJax served from the book, and the two extensions above.
+    # every page), plus MathJax served from the book, and our own.
     extensions:
       - sphinx_togglebutton
       - sphinx_copybutton
@@ -37,8 +36,7 @@ sphinx:
       - sphinx_external_toc
       - sphinx_book_theme
       - sphinx-mathjax-offline
-      - embedded_download
-      - verbatim_math
+      - pages
     nb_merge_streams: true
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code

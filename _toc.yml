@@ -18,9 +18,11 @@ parts:
       - file: chapters/verification
       - file: chapters/scorecard
       - file: chapters/errata
-  - caption: The library
+  - caption: Reference
     chapters:
+      - file: chapters/notation
       - file: chapters/interface
+      - file: chapters/formats
       - file: chapters/performance
   - caption: In the control room
     chapters:

@@ -3,12 +3,12 @@ from .experiment import Experiment as Experiment
 from .measure.diffusion import DiffusionFit as DiffusionFit
 from .measure.diffusion import diffused_echo as diffused_echo
 from .measure.diffusion import fit_diffusion as fit_diffusion
+from .measure.fitting import Fit as Fit
+from .measure.fitting import FitWarning as FitWarning
 from .measure.fitting import fit as fit
 from .measure.planning import Plan as Plan
 from .measure.planning import plan as plan
 from .measure.records import read_record as read_record
-from .measure.result import Fit as Fit
-from .measure.result import FitWarning as FitWarning
 from .spectrum import Spectrum as Spectrum
 from .spectrum import echo_spectrum as echo_spectrum
 from .theory.models import centroid as centroid

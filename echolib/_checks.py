@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -39,9 +40,21 @@ def whole(name: str, value: object, low: int = 0, high: float = math.inf) -> int
     return int(value) if isinstance(value, int | np.integer) else int(number)
 
 
+def plain_array(name: str, values: ArrayLike, gaps: bool = False) -> NDArray[Any]:
+    """Return `values` as an array that has lost nothing. Use it in place of `np.asarray`.
+
+    A masked entry becomes NaN if the caller handles `gaps`, and is refused if not.
+    """
+    if np.ma.is_masked(values):
+        if not gaps:
+            raise ValueError(f"{name} has masked entries: leave them out, or fill them")
+        return np.ma.filled(np.ma.asarray(values) * 1.0, np.nan)
+    return np.asarray(values)
+
+
 def reals(name: str, values: ArrayLike, low: float = -math.inf) -> FloatArray:
     """Return `values` as an array of finite floats, none below `low`."""
-    array = np.asarray(values)
+    array = plain_array(name, values)
     if array.dtype.kind not in "iuf":
         raise ValueError(f"{name} must hold real numbers, got values of type {array.dtype}")
     array = array.astype(np.float64, copy=False)
