@@ -1,7 +1,7 @@
 """Checks of arguments. Each error names the parameter, its value and what is allowed."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from numbers import Real
 from typing import Any
 
@@ -11,9 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 FloatArray = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
 
+_BARE = (bool, int, float, complex, str, bytes, range, np.generic)  # can hold no mask and no unit
+_MAX_DIMENSIONS = 64  # numpy's limit, which also stops at a list that holds itself
+
 
 def real(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """Return `value` as a finite float in [low, high]."""
+    value = _stripped(name, value, gaps=False)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
@@ -43,13 +47,47 @@ def whole(name: str, value: object, low: int = 0, high: float = math.inf) -> int
 def plain_array(name: str, values: ArrayLike, gaps: bool = False) -> NDArray[Any]:
     """Return `values` as an array that has lost nothing. Use it in place of `np.asarray`.
 
-    A masked entry becomes NaN if the caller handles `gaps`, and is refused if not.
+    A masked entry becomes NaN if the caller handles `gaps`, and is refused if not. A value that
+    carries a unit is refused, even one without dimension: to pint, a turn is 2π and a mrad 0.001.
     """
-    if np.ma.is_masked(values):
-        if not gaps:
+    stripped = _stripped(name, values, gaps)
+    try:
+        return np.asarray(stripped)
+    except ValueError as error:
+        raise ValueError(f"{name} must have rows of equal length: {error}") from None
+
+
+def _stripped(name: str, value: Any, gaps: bool, depth: int = 0) -> Any:  # noqa: ANN401
+    """Return `value` with no mask in it at any depth, or raise if something would be lost."""
+    if isinstance(value, _BARE) or depth > _MAX_DIMENSIONS:
+        return value
+    if (unit := _unit(value)) is not None:
+        raise ValueError(
+            f"{name} carries a unit ({str(unit) or 'dimensionless'}), which would be lost: give"
+            " plain numbers in the documented unit, as from .m_as('m') or .to_value('m')"
+        )
+    if np.count_nonzero(np.ma.getmask(value)):
+        data = np.asarray(value)
+        if not gaps or data.dtype.kind not in "iufc":
             raise ValueError(f"{name} has masked entries: leave them out, or fill them")
-        return np.ma.filled(np.ma.asarray(values) * 1.0, np.nan)
-    return np.asarray(values)
+        return np.where(np.ma.getmaskarray(value), np.nan, data)
+    if isinstance(value, Sequence) and not all(issubclass(t, _BARE) for t in set(map(type, value))):
+        return [_stripped(name, item, gaps, depth + 1) for item in value]
+    return value
+
+
+def _unit(value: object) -> object:
+    """Return the unit of a quantity of pint, astropy or their like, or of a column of them."""
+    holders = [value, getattr(value, "dtype", None)]  # pandas keeps it in the type of a column
+    if isinstance(value, np.ma.MaskedArray) or hasattr(type(value), "dims"):  # xarray's has dims
+        holders.append(getattr(value, "data", None))
+    for holder in holders:
+        for name in ("units", "unit"):
+            # A table offers its labels as attributes too, but its class does not.
+            own = isinstance(holder, np.ndarray) or hasattr(type(holder), name)
+            if own and (unit := getattr(holder, name, None)) is not None:
+                return unit
+    return None
 
 
 def reals(name: str, values: ArrayLike, low: float = -math.inf) -> FloatArray:

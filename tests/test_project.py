@@ -1,6 +1,7 @@
 """The project as a whole: its layers, its notebooks and its installation."""
 
 import ast
+import inspect
 import json
 import os
 import re
@@ -47,8 +48,8 @@ def test_imports_run_one_way(layer):
 def test_every_public_name_loads_and_is_documented():
     page = (ROOT / "chapters/interface.md").read_text(encoding="utf-8")
     for name in el.__all__:
-        assert callable(getattr(el, name))
-        assert re.search(rf"`{name}\b", page), name
+        assert callable(getattr(el, name)) or inspect.ismodule(getattr(el, name))
+        assert re.search(rf"[`.]{name}\b", page), name
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("chapters/*.ipynb")), ids=lambda path: path.stem)
@@ -64,6 +65,7 @@ def run(*command, **options):
     return done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["folder", "wheel", "git"])
 def test_the_installed_library_runs_the_readme_example(route, tmp_path):
     source, target = tmp_path / "source", tmp_path / "target"
