@@ -1,5 +1,6 @@
 """The integrals over the action that the theories share."""
 
+import cmath
 import functools
 import math
 
@@ -35,7 +36,7 @@ def Z(k: int, s: complex, a: float) -> complex:
         raise ValueError(f"k must be odd, got {k}")
     _checks.real("Re s", s.real, low=1)
     a = _checks.real("a", a, 0, MAX_A)
-    return a / math.sqrt(2) * kernel.harmonic(int(k), complex(s), a, 1.0)
+    return a / math.sqrt(2) * kernel.harmonic(int(k), complex(s), a, 1.0, 1 + 0j, 0j)
 
 
 def term_bound(order: int, a: float, skew: float = 0.0) -> float:
@@ -45,7 +46,8 @@ def term_bound(order: int, a: float, skew: float = 0.0) -> float:
         raise ConvergenceError(
             f"the integrals converge for a = kick/sigma up to {MAX_A * a / reach:.4g}, got {a:.4g}"
         )
-    return abs(kernel.harmonic(abs(2 * order - 1), complex(1 - abs(skew)), a, 1 - abs(skew) / 2))
+    k, s, stretch = abs(2 * order - 1), complex(1 - abs(skew)), 1 - abs(skew) / 2
+    return abs(kernel.harmonic(k, s, a, stretch, 1 + 0j, 0j))
 
 
 @functools.lru_cache(maxsize=64)
@@ -66,26 +68,32 @@ def angle_mean(
     upper: ArrayLike = 1.0,
     lower: ArrayLike = 0.0,
     skew: ArrayLike = 0.0,
+    share: ArrayLike = 1.0,
+    offset: ArrayLike = 0.0,
 ) -> ComplexArray:
     """Return ⟨(upper·cos nθ + lower·cos (n-1)θ)·√2·Z_k(s)/a⟩ over θ, with k = |2n - 1|.
 
     Here s = 1 - skew·cos θ + i(centre - swing·cos θ), and the skew also stretches the argument of
-    I_k by 1 - skew·cos θ/2. DQT, the complete theory and the exact solution differ only in these
-    arguments, which broadcast. A single order is converged relative to its own bound, so that a
-    weak high-order echo keeps its digits.
+    I_k by 1 - skew·cos θ/2. Diffusion and damping multiply v = a²/4s by `share`, and Z_k by
+    exp(offset). DQT, the complete theory and the exact solution differ only in these arguments,
+    which broadcast. A single order is converged relative to its own bound, so that a weak
+    high-order echo keeps its digits.
     """
     bound = term_bound(int(np.min(np.abs(n))), a, float(np.max(np.abs(skew), initial=0)))
     tolerance = TOLERANCE * (min(1.0, bound) if np.ndim(n) == 0 else 1.0)
-    *rows, upper, lower = np.broadcast_arrays(n, centre, swing, skew, upper, lower)
-    means = kernel.angle_means(
-        np.array(rows, dtype=np.float64).reshape(4, -1),
-        np.array([upper, lower], dtype=np.complex128).reshape(2, -1),
-        a,
-        tolerance,
-    )
-    if not np.isfinite(means).all():
-        raise ConvergenceError(
-            f"an integral needs more than {kernel.MAX_ANGLES} angles, with a = {a:.4g} and a phase"
-            f" swing of {np.max(np.abs(swing)):.4g}: reduce q, tune_slope, delay or the turns"
+    shape = np.broadcast(n, centre, swing, skew, upper, lower, share, offset).shape
+    rows, weights = np.empty((4, *shape)), np.empty((4, *shape), dtype=np.complex128)
+    rows[0], rows[1], rows[2], rows[3] = n, centre, swing, skew
+    weights[0], weights[1], weights[2], weights[3] = upper, lower, share, offset
+    means, done = np.empty(math.prod(shape), dtype=np.complex128), 0
+    while done < means.size:
+        done = kernel.angle_means(
+            rows.reshape(4, -1), weights.reshape(4, -1), a, tolerance, means, done
         )
-    return means.reshape(upper.shape)
+        if not cmath.isfinite(means[done - 1]):
+            raise ConvergenceError(
+                f"an integral needs more than {kernel.MAX_ANGLES} angles, with a = {a:.4g} and a"
+                f" phase swing of {np.max(np.abs(swing)):.4g}: reduce q, tune_slope, delay or the"
+                " turns"
+            )
+    return means.reshape(shape)

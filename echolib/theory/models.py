@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 
 from echolib import _checks
 from echolib._checks import ComplexArray, FloatArray
-from echolib.experiment import Experiment
+from echolib.experiment import Experiment, refuse_effects
 from echolib.theory import complete, dqt, exact, free, qt
 from echolib.theory.integrals import term_bound
 from echolib.theory.series import carrier
@@ -16,6 +16,7 @@ from echolib.theory.series import carrier
 _MAX_TURN = 1e9
 _MAX_ORDER = 500
 _MAX_Q_SEARCHED = 1000.0
+_TURNS_AT_A_TIME = 2**20  # in the search for a peak, so that memory does not grow with the delay
 
 
 class _Model(Protocol):
@@ -38,8 +39,10 @@ _MODELS: dict[str, _Model] = {
 }
 
 
-def _model(name: str, order: int = 1) -> _Model:
+def _model(name: str, experiment: Experiment, order: int = 1) -> _Model:
     model = _MODELS[_checks.one_of("model", name, _MODELS)]
+    if model is not exact:
+        refuse_effects(experiment, f"model {name!r}")
     if _checks.whole("order", order, 1, _MAX_ORDER) > 1 and isinstance(model, qt.Theory):
         raise ValueError(
             f"order must be 1 for model {name!r}, which is linear in the dipole kick; got {order}"
@@ -69,7 +72,7 @@ def _envelope(experiment: Experiment, times: FloatArray, model: _Model) -> Compl
 
 
 def decoherence(experiment: Experiment, turns: ArrayLike) -> ComplexArray:
-    """Return the centroid ⟨x - ip⟩ in m without the quadrupole kick, Eq. (A.6)."""
+    """Return the centroid ⟨x - ip⟩ in m with no quadrupole kick: Eq. (A.6), with any effects."""
     times = _turns(turns)
     envelope = _finite(free.envelope(experiment, times), experiment)
     return experiment.kick * carrier(experiment.tune, times) * envelope
@@ -80,9 +83,9 @@ def centroid(experiment: Experiment, turns: ArrayLike, model: str = "exact") -> 
 
     Turn 0 is the instant after the dipole kick. Up to the quadrupole kick every model gives the
     exact Eq. (A.6). After it, "linear" and the "qt" models hold the first echo alone, without
-    what is left of the first signal.
+    what is left of the first signal. Only "exact" takes an experiment with effects.
     """
-    theory, times = _model(model), _turns(turns)
+    theory, times = _model(model, experiment), _turns(turns)
     return experiment.kick * carrier(experiment.tune, times) * _envelope(experiment, times, theory)
 
 
@@ -106,7 +109,7 @@ def echo_amplitude(
     `q` replaces the experiment's own, and may be an array. With no dipole kick the result is the
     limit for a vanishing one.
     """
-    theory = _model(model, order)
+    theory = _model(model, experiment, order)
     strengths = _checks.reals("q", experiment.q if q is None else q)
     term = theory.term(experiment, int(order), 2 * order * experiment.delay, strengths)
     amplitude = np.abs(_finite(term, experiment))
@@ -117,15 +120,21 @@ def echo_peak(experiment: Experiment, order: int = 1, model: str = "exact") -> f
     """Return the largest |centroid| within 3τ/4 of 2nτ, over the dipole kick.
 
     This is what tracking or a monitor gives. It exceeds `echo_amplitude` once the pulse splits.
+    The window must end by turn 10⁹.
     """
-    theory, window = _model(model, order), experiment.echo_window(order)
-    times = np.arange(window.start, window.stop, dtype=np.float64)
-    return float(np.abs(_envelope(experiment, times, theory)).max())
+    theory, window = _model(model, experiment, order), experiment.echo_window(order)
+    _checks.real("the last turn that delay and order ask for", window[-1], 0, _MAX_TURN)
+
+    def peak(start: int) -> float:
+        times = np.arange(start, min(start + _TURNS_AT_A_TIME, window.stop), dtype=np.float64)
+        return float(np.abs(_envelope(experiment, times, theory)).max())
+
+    return max(map(peak, window[::_TURNS_AT_A_TIME]))
 
 
 def optimal_q(experiment: Experiment, order: int = 1, model: str = "exact") -> float:
     """Return the positive q at which `echo_amplitude` has its first maximum."""
-    theory = _model(model, order)
+    theory = _model(model, experiment, order)
     if model == "linear":
         raise ValueError("model 'linear' has no optimum q: its echo grows without limit")
     if experiment.eta == 0:
@@ -134,12 +143,17 @@ def optimal_q(experiment: Experiment, order: int = 1, model: str = "exact") -> f
     if scale == 0:
         raise ValueError(f"kick = {experiment.kick} is too small for an echo of order {order}")
 
+    # The momentum's factor does not depend on q, and may be too small to climb on.
+    effects = experiment.effects.replace(chromaticity=0, second_chromaticity=0)
+    searched = experiment.replace(effects=effects) if experiment.effects.active else experiment
+
     def amplitude(q: float) -> float:
-        return echo_amplitude(experiment, order, model, q=q)
+        return echo_amplitude(searched, order, model, q=q)
 
     # Climb in steps of 3% from well below the optimum of Eq. (2.42), until the amplitude falls.
     step = 1.03
-    q = 0.02 / max(1.0, abs(experiment.eta) * (1 + experiment.a**2 / 2))
+    other_eta = 2 * np.pi * abs(effects.cross_mu) * experiment.delay * effects.beta_ratio
+    q = 0.02 / max(1.0, abs(experiment.eta) * (1 + experiment.a**2 / 2), other_eta)
     below = amplitude(q)
     while q < _MAX_Q_SEARCHED:
         above = amplitude(q * step)
@@ -155,4 +169,5 @@ def optimal_q(experiment: Experiment, order: int = 1, model: str = "exact") -> f
     raise ValueError(
         f"echo {order} of model {model!r} has no maximum for q up to {_MAX_Q_SEARCHED:g},"
         f" with eta = {experiment.eta:.4g}"
+        + (f"; {' and '.join(effects.active)} may leave no echo" if effects.active else "")
     )

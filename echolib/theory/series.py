@@ -5,11 +5,11 @@ Where turns are dense it is therefore computed at Chebyshev nodes and interpolat
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from echolib._checks import ComplexArray, FloatArray
 from echolib.experiment import Experiment
@@ -22,6 +22,10 @@ Term = Callable[[Experiment, ArrayLike, ArrayLike, ArrayLike], ComplexArray]
 _NODES = chebyshev.chebpts1(64)
 _KAPPA = 32.0
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, _NODES.size - 1))
+# Diffusion and damping widen the band. A piece whose last coefficients show that is halved.
+_TAIL = 3
+_BLOCK = 2048  # turns interpolated at a time, so that temporaries stay small
+_NEGLIGIBLE = 1e-2 * integrals.TOLERANCE
 
 
 def carrier(tune: float, turns: ArrayLike) -> ComplexArray:
@@ -31,41 +35,67 @@ def carrier(tune: float, turns: ArrayLike) -> ComplexArray:
 
 
 def sum_of_echoes(
-    term: Term, experiment: Experiment, turns: FloatArray, gain: float = 1.0, skew: float = 0.0
+    term: Term,
+    experiment: Experiment,
+    turns: FloatArray,
+    gain: float = 1.0,
+    skew: float = 0.0,
+    factor: Term | None = None,
 ) -> ComplexArray:
     """Return the centroid over kick·exp(2πiνt), for a 1-D array of turns after the delay.
 
     `gain` is the largest factor by which the model's quadrupole kick multiplies an action.
+    `factor` multiplies each echo. It need not be smooth, so it is taken on every turn.
     """
     n = np.array(integrals.orders_that_matter(experiment.a, skew))[:, np.newaxis]
     phases = carrier(experiment.tune, -2.0 * n * experiment.delay)
 
-    def total(times: FloatArray) -> ComplexArray:
-        return np.sum(phases * term(experiment, n, times, experiment.q), axis=0)
+    def echoes(times: FloatArray) -> ComplexArray:
+        rows = phases * term(experiment, n, times, experiment.q)
+        return rows if factor else rows.sum(axis=0, keepdims=True)
 
     highest = 2 * math.pi * experiment.mu * gain * kernel.largest_action(experiment.a, skew)
     times, places = np.unique(turns, return_inverse=True)
-    return _sample(total, times, highest)[places]
+    values = np.empty(times.size, dtype=np.complex128)
+    for block, kept, rows in _sample(echoes, times, highest):
+        if factor:
+            rows = rows * factor(experiment, n[kept], times[block], experiment.q)
+        values[block] = rows.sum(axis=0)
+    return values[places]
 
 
 def _sample(
     function: Callable[[FloatArray], ComplexArray], times: FloatArray, highest: float
-) -> ComplexArray:
-    """Evaluate at increasing `times` a function with angular frequencies from 0 to `highest`."""
-    values = np.empty(times.size, dtype=np.complex128)
-    length = 4 * _KAPPA / abs(highest) if highest else math.inf
-    start = 0
+) -> Iterator[tuple[slice, NDArray[np.intp] | slice, ComplexArray]]:
+    """Evaluate at increasing `times` rows of functions with angular frequencies up to `highest`.
+
+    Yields a block of the times, the rows that are not negligible in it, and their values.
+    """
+    longest = 4 * _KAPPA / abs(highest) if highest else math.inf
+    start, length = 0, longest
     while start < times.size:
         stop = int(np.searchsorted(times, times[start] + length, side="right"))
         if stop - start <= _NODES.size:
-            stop = start + _NODES.size
-            values[start:stop] = function(times[start:stop])
-        else:
-            half = (times[stop - 1] - times[start]) / 2
-            x = (times[start:stop] - times[start]) / half - 1
-            kappa = highest * half / 2  # taken out and put back, to centre the band on zero
-            at_nodes = function(times[start] + half * (_NODES + 1)) * np.exp(-1j * kappa * _NODES)
-            coefficients = np.sum(_TO_COEFFICIENTS * at_nodes, axis=1)
-            values[start:stop] = chebyshev.chebval(x, coefficients) * np.exp(1j * kappa * x)
-        start = stop
-    return values
+            block = slice(start, start + _NODES.size)
+            yield block, slice(None), function(times[block])
+            start, length = block.stop, min(2 * length, longest)
+            continue
+        half = (times[stop - 1] - times[start]) / 2
+        kappa = highest * half / 2  # taken out and put back, to centre the band on zero
+        at_nodes = function(times[start] + half * (_NODES + 1)) * np.exp(-1j * kappa * _NODES)
+        kept = np.flatnonzero(np.abs(at_nodes).max(axis=1) > _NEGLIGIBLE)
+        coefficients = _real_product(_TO_COEFFICIENTS, at_nodes[kept].T)
+        if np.abs(coefficients[-_TAIL:]).max(initial=0) > integrals.TOLERANCE:
+            length = half
+            continue
+        for first in range(start, stop, _BLOCK):
+            block = slice(first, min(first + _BLOCK, stop))
+            x = (times[block] - times[start]) / half - 1
+            rows = _real_product(chebyshev.chebvander(x, _NODES.size - 1), coefficients).T
+            yield block, kept, rows * np.exp(1j * kappa * x)
+        start, length = stop, min(1.2 * length, longest)
+
+
+def _real_product(matrix: FloatArray, columns: ComplexArray) -> ComplexArray:
+    """Return matrix @ columns without making the matrix complex."""
+    return (matrix @ np.ascontiguousarray(columns).view(np.float64)).view(np.complex128)
