@@ -4,7 +4,7 @@ import numpy as np
 
 from echolib._checks import ComplexArray, FloatArray
 from echolib.book import style
-from echolib.measure.result import Fit
+from echolib.measure.fitting.result import Fit
 
 
 def monitor_record(

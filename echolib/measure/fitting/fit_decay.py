@@ -6,9 +6,9 @@ import math
 import numpy as np
 from scipy import fft
 
-from echolib.measure import errors
-from echolib.measure.model import MAX_WIDTH, Parameters, Problem, Trial, shape_of
-from echolib.measure.survey import SILENT, Survey, local_size, oscillating
+from echolib.measure.fitting import uncertainties
+from echolib.measure.fitting.find_kick import SILENT, Survey, local_size, oscillating
+from echolib.measure.fitting.model import MAX_WIDTH, Parameters, Problem, Trial, shape_of
 
 PLAUSIBLE = 9.0  # the rise in χ² within which another reading is a rival
 _SPIKE = 4.5  # times the local rms of the residual
@@ -96,6 +96,6 @@ def fits(problem: Problem, look: Survey, kick_turn: int | None) -> tuple[Problem
         tries = [problem.refine(start.replace(shape=shape_of(a))) for a in (best.a, 0.3, 4)]
         found.append(min(tries, key=problem.cost))
     found.sort(key=problem.cost)
-    if not errors.is_oscillation(problem, found[0]):
+    if not uncertainties.is_oscillation(problem, found[0]):
         raise ValueError(SILENT + ("" if kick_turn is None else f", or {kick_turn=} is wrong"))
     return problem, found

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from echolib import _checks
 from echolib._checks import FloatArray
-from echolib.measure import decay, errors, search
-from echolib.measure.model import A_RANGE, MAX_Q, Problem, Trial
-from echolib.measure.result import Fit, FitWarning
-from echolib.measure.survey import DEAD, stuck
+from echolib.measure.fitting import find_echo, fit_decay, uncertainties
+from echolib.measure.fitting.find_kick import DEAD, stuck
+from echolib.measure.fitting.model import A_RANGE, MAX_Q, Problem, Trial
+from echolib.measure.fitting.result import Fit, FitWarning
 
 MIN_TURNS, MAX_TURNS = 64, 100_000
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "µm": 1e-6, "μm": 1e-6, "nm": 1e-9}
@@ -46,10 +46,10 @@ def fit(
     """
     record = _record(x)
     if delay is not None:
-        delay = _checks.whole("delay", delay, search.MIN_AFTER, MAX_TURNS)
+        delay = _checks.whole("delay", delay, find_echo.MIN_AFTER, MAX_TURNS)
     if kick_turn is not None:
         kick_turn = _checks.whole(
-            "kick_turn", kick_turn, -record.size, record.size - search.MIN_AFTER
+            "kick_turn", kick_turn, -record.size, record.size - find_echo.MIN_AFTER
         )
     above_half = _checks.flag("above_half", above_half)
     if (beta is None) != (unit is None):
@@ -64,16 +64,16 @@ def fit(
     offset = float(np.nanmedian(live))
     scale = float(np.nanpercentile(np.abs(live - offset), 99)) or 1.0
     y = (live - offset) / scale
-    problem, trials, doubts, least_q = search.readings(y, delay, kick_turn)
-    best, values, sigmas, rivals = search.weigh(problem, trials, kick_turn is None)
+    problem, trials, doubts, least_q = find_echo.readings(y, delay, kick_turn)
+    best, values, sigmas, rivals = find_echo.weigh(problem, trials, kick_turn is None)
     if least_q is not None:
         sigmas["q"] = least_q
 
     whole = Problem(y, np.append(problem.keep, np.isfinite(y[problem.keep.size :])))
     for _ in range(3 if y.size > problem.x.size else 0):  # spikes in the rows beyond the fit
-        whole = decay.without_spikes(whole, best)
+        whole = fit_decay.without_spikes(whole, best)
     wave = best.signal(y.size).real
-    noise, misfit, worst = errors.misfit(whole, whole.residual(best))
+    noise, misfit, worst = uncertainties.misfit(whole, whole.residual(best))
     if misfit > _BAD_MISFIT:
         doubts.append(
             f"The model does not describe the record: near row {worst} the residual is"

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from echolib._checks import FloatArray
-from echolib.measure.model import Parameters, Problem, Trial
-from echolib.measure.survey import FINEST, LOWEST_TUNE, periodogram, white_noise
+from echolib.measure.fitting.find_kick import FINEST, LOWEST_TUNE, periodogram, white_noise
+from echolib.measure.fitting.model import Parameters, Problem, Trial
 
 _STRETCH = 50  # turns
 

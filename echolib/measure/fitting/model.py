@@ -15,7 +15,7 @@ from scipy.optimize import least_squares
 
 from echolib._checks import ComplexArray, FloatArray
 from echolib.experiment import Experiment
-from echolib.measure.survey import Mask, Orbit
+from echolib.measure.fitting.find_kick import Mask, Orbit
 from echolib.theory import exact, free
 
 A_RANGE = (0.05, 30.0)

@@ -7,9 +7,9 @@ import numpy as np
 
 from echolib import _checks
 from echolib._checks import FloatArray
-from echolib.measure import decay, errors
-from echolib.measure.model import MAX_Q, Problem, Trial, shape_of
-from echolib.measure.survey import survey
+from echolib.measure.fitting import fit_decay, uncertainties
+from echolib.measure.fitting.find_kick import survey
+from echolib.measure.fitting.model import MAX_Q, Problem, Trial, shape_of
 from echolib.theory import exact
 
 MIN_AFTER = 16  # turns that must follow each kick
@@ -74,26 +74,26 @@ def readings(
     if np.isfinite(y[max(start, 0) :]).sum() < MIN_AFTER:
         raise ValueError(f"x must go on for {MIN_AFTER} turns after the kick at row {start}")
     if delay is None:
-        return *decay.fits(Problem(y, look.keep), look, kick_turn), [], None
+        return *fit_decay.fits(Problem(y, look.keep), look, kick_turn), [], None
 
     _checks.whole("delay", delay, max(MIN_AFTER, MIN_AFTER - start), y.size)
     first = slice(start + delay)
-    early, decays = decay.fits(Problem(y[first], look.keep[first]), look, kick_turn)
+    early, decays = fit_decay.fits(Problem(y[first], look.keep[first]), look, kick_turn)
     start = decays[0].kick_turn
     if np.isfinite(y[start + delay + 1 : start + 3 * delay]).sum() < MIN_AFTER:
         raise ValueError(
             f"delay must leave readings after the quadrupole kick, got {delay}: the dipole kick is"
             f" at row {start} of {y.size}. Leave it out to fit the decoherence alone"
         )
-    variance = errors.variance(early, decays[0])
+    variance = uncertainties.variance(early, decays[0])
     likely = [t for t in decays if early.cost(t) < early.cost(decays[0]) + _SIGNIFICANT * variance]
-    unsure = errors.uncertainties(early, decays[0], variance)["a"] > 0.2 * decays[0].a
+    unsure = uncertainties.uncertainties(early, decays[0], variance)["a"] > 0.2 * decays[0].a
 
     used = slice(start + _DELAYS_FITTED * delay)
     problem = Problem(y[used], np.append(early.keep, look.keep[early.keep.size :])[used])
-    trials = _echoes(problem, likely, delay, unsure, least=decay.PLAUSIBLE * variance)
+    trials = _echoes(problem, likely, delay, unsure, least=fit_decay.PLAUSIBLE * variance)
     for _ in range(3 if trials else 0):
-        before, problem = problem, decay.without_spikes(problem, trials[0])
+        before, problem = problem, fit_decay.without_spikes(problem, trials[0])
         if np.array_equal(before.keep, problem.keep):
             break
         trials[0] = problem.refine(trials[0], steps=10)
@@ -103,10 +103,10 @@ def readings(
         doubts.append(f"The record ends before the centre of the echo, at row {start + 2 * delay}.")
     decays = sorted(map(problem.refine, decays), key=problem.cost)
     best = min([*decays, *trials], key=problem.cost)
-    variance = errors.variance(problem, best)
+    variance = uncertainties.variance(problem, best)
     if problem.cost(decays[0]) - problem.cost(best) > _SIGNIFICANT * variance:
         return problem, trials, doubts, None
-    problem = decay.without_spikes(problem, decays[0])
+    problem = fit_decay.without_spikes(problem, decays[0])
     weak = dataclasses.replace(decays[0].replace(log_q=math.log(1e-5)), q_sign=1, delay=delay)
     echo = (problem.residual(weak) - problem.residual(decays[0]))[problem.keep]
     doubts.append(
@@ -126,19 +126,22 @@ def weigh(
     """
     best = min(trials, key=problem.cost)
     if free_onset:
-        turns = decay.onsets(problem, best)
+        turns = fit_decay.onsets(problem, best)
         others = sorted({*turns[:3], min(turns), max(turns)} - {best.kick_turn})
         trials = trials + [problem.refine(best.moved(turn), steps=5) for turn in others]
-    variance = errors.variance(problem, min(trials, key=problem.cost))
+    variance = uncertainties.variance(problem, min(trials, key=problem.cost))
     chi2 = np.array([problem.cost(trial) / variance for trial in trials])
     # A monitor at the kicker, as in most simulations, reads nothing on the turn of the kick.
     # The record then cannot tell that turn from the next, and the earlier one is preferred.
     at_kicker = np.array([abs(t.p.imag) < 0.05 * abs(t.amplitude) for t in trials])
     best = trials[np.argmin(chi2 - 6 * at_kicker)]
     weights = np.exp((chi2.min() - chi2) / 2)
-    values, sigmas = errors.quantities(best), errors.uncertainties(problem, best, variance)
+    values, sigmas = (
+        uncertainties.quantities(best),
+        uncertainties.uncertainties(problem, best, variance),
+    )
     for name, value in values.items():
-        distances = [(errors.quantities(trial)[name] - value) ** 2 for trial in trials]
+        distances = [(uncertainties.quantities(trial)[name] - value) ** 2 for trial in trials]
         sigmas[name] = math.sqrt(sigmas[name] ** 2 + np.average(distances, weights=weights))
-    rivals = [t for t, c in zip(trials, chi2, strict=True) if c < chi2.min() + decay.PLAUSIBLE]
+    rivals = [t for t, c in zip(trials, chi2, strict=True) if c < chi2.min() + fit_decay.PLAUSIBLE]
     return best, values, sigmas, rivals
