@@ -8,14 +8,15 @@ import numpy as np
 from benchmarks.codes import in_echolib
 from benchmarks.job import CELLS, N_PARTICLES, N_TURNS, best_times
 from benchmarks.rows import Row
-from echolib.tracking.simd import GROUP, load, total
+from echolib.tracking.lanes import load
+from echolib.tracking.simd import GROUP, total
 
 _STEPS = 2 * 10**6
 
 
 @numba.njit(nogil=True)
 def _nothing_but_fma(values: np.ndarray, factor: float, steps: int) -> float:
-    u, v = load(values), load(values) * 2.0  # enough independent vectors to fill any pipeline
+    u, v = load(values, 0), load(values, 0) * 2.0  # enough independent vectors to fill any pipeline
     for _ in range(steps):
         u, v = u * factor + factor, v * factor + factor
     return total(u + v)

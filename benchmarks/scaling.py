@@ -1,5 +1,6 @@
 """How tracking grows with the job, what its options cost, and how soon it starts and stops."""
 
+import dataclasses
 import functools
 import os
 import signal
@@ -21,7 +22,7 @@ _track = functools.partial(el.track, EXPERIMENT, progress=False)
 
 def _in_new_process(code: str, **environment: str) -> list[float]:
     """Return the numbers that `code` prints. It has `now` and, once it imports `el`, `e()`."""
-    start = f"from time import perf_counter as now\ndef e(): return el.{EXPERIMENT!r}\n"
+    start = f"from time import perf_counter as now\ndef e(): return el.Experiment(**{dataclasses.asdict(EXPERIMENT)})\n"
     command = [sys.executable, "-c", start + code]
     return list(map(float, subprocess.check_output(command, env=os.environ | environment).split()))
 

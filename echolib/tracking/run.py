@@ -1,7 +1,6 @@
 """Track one beam through one experiment."""
 
 import dataclasses
-import itertools
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,9 +9,16 @@ from numpy.typing import ArrayLike
 from echolib import _checks
 from echolib._checks import ComplexArray, FloatArray
 from echolib.experiment import Experiment
-from echolib.tracking.beams import MAX_PARTICLES, SAMPLINGS, gaussian_beam, own_beam
+from echolib.tracking.beams import Source
 from echolib.tracking.rings import OctupoleRing, Ring
-from echolib.tracking.tracker import APERTURE, MAX_TURNS, Tracker, check_size, warn_of_loss
+from echolib.tracking.tracker import (
+    APERTURE,
+    MAX_TURNS,
+    Tracker,
+    check_ring,
+    check_size,
+    warn_of_loss,
+)
 from echolib.tracking.workers import Workers
 
 
@@ -72,18 +78,21 @@ def track(
     The result is the same on any number of threads, which `numba.set_num_threads` sets.
 
     Args:
-        experiment: The beam, the kicks and the ring's tune and slope.
+        experiment: The beam, the kicks, and the ring's tune, slope and effects.
         n_turns: Number of turns to record, up to 10⁷. Turn 0 follows the dipole kick.
         n_particles: Number of particles, up to 10⁸. Times `n_turns`, it may not pass 10¹³.
         seed: Seed of the beam and of the noise, a whole number from 0.
-        ring: `OctupoleRing(cells)` or `IdealRing()`.
+        ring: `OctupoleRing(cells)`, `OctupoleRing(phases=...)` or `IdealRing()`. Only the last
+            honours `experiment.effects`; the others refuse them.
         sampling: "random" for a pseudo-random Gaussian beam, or "sobol" for a scrambled Sobol
-            sequence in action and angle, which has less sampling error.
+            sequence in each plane's action and angle, which has less sampling error.
         particles: The caller's own beam before the dipole kick, as complex w = x - ip in m. It
-            takes the place of `n_particles` and `sampling`, and is not modified.
+            takes the place of `n_particles` and `sampling`, and is not modified. If the effects
+            need the other plane or the momentum, those are drawn at random.
         record_emittance: Whether to record the emittance too, which takes longer.
         quad_kicks: Further quadrupole kicks as {turn: q}, each applied just after that turn is
-            recorded. One on turn `delay` adds to the experiment's own.
+            recorded. One on turn `delay` adds to the experiment's own. Each kicks the other plane
+            too, by -q·beta_ratio.
         noise: Rms δp, in m, of an independent kick to each particle at the end of each turn. A
             kick is the sum of four uniform numbers: bell-shaped, and bounded by √12 times the rms.
         aperture: A particle is lost once |x| at the monitor exceeds this, in m. It leaves the
@@ -92,26 +101,17 @@ def track(
             a notebook. The environment variable ECHOLIB_PROGRESS=0 hides every bar.
     """
     n_turns = _checks.whole("n_turns", n_turns, 1, MAX_TURNS)
-    n_particles = _checks.whole("n_particles", n_particles, 1, MAX_PARTICLES)
     seed = _checks.whole("seed", seed)
-    _checks.one_of("sampling", sampling, SAMPLINGS)
-    kicks = _kicks_by_next_turn(experiment, quad_kicks)
-    tracker = Tracker(experiment, ring, aperture, noise, seed)
-    w = None if particles is None else own_beam(particles)
-    size = check_size("n_particles * n_turns", n_turns * (n_particles if w is None else w.size))
+    record_emittance = _checks.flag("record_emittance", record_emittance)
+    source = Source(n_particles, sampling, particles)
+    size = check_size("n_particles * n_turns", n_turns * source.size)
+    check_ring(ring)
+    tracker = Tracker(experiment, ring, quad_kicks, noise, aperture)
 
-    edges = [0, *sorted(turn for turn in kicks if turn < n_turns), n_turns]
-    moments = 2 if record_emittance else 1
     with Workers(size, progress) as workers:
-        if w is None:
-            w = gaussian_beam(n_particles, seed, sampling)
-            w *= experiment.sigma
-        w -= 1j * experiment.kick
-        stretches = [
-            tracker.advance(w, range(start, stop), kicks.get(start, 0.0), moments, workers)
-            for start, stop in itertools.pairwise(edges)
-        ]
-    sums = np.concatenate(stretches, axis=1)
+        beam = source.kick(source.draw(seed, tracker.planes), experiment)
+        sums = tracker.advance(beam, range(n_turns), seed, 2 if record_emittance else 1, workers)
+    w = np.ascontiguousarray(beam[:, 0])
     lost = w.size - int(sums[0, -1])
     warn_of_loss(lost, w.size, aperture)
     return Run(
@@ -121,16 +121,3 @@ def track(
         lost=lost,
         _emittance=tracker.emittance(sums) if record_emittance else None,
     )
-
-
-def _kicks_by_next_turn(
-    experiment: Experiment, quad_kicks: Mapping[int, float] | None
-) -> dict[int, float]:
-    """Return every quadrupole kick under the first turn that shows it."""
-    if not (quad_kicks is None or isinstance(quad_kicks, Mapping)):
-        raise ValueError(f"quad_kicks must be a mapping {{turn: q}}, got {quad_kicks!r}")
-    kicks = {experiment.delay + 1: experiment.q}
-    for turn, q in (quad_kicks or {}).items():
-        following = _checks.whole("a turn of quad_kicks", turn) + 1
-        kicks[following] = kicks.get(following, 0.0) + _checks.real(f"quad_kicks[{turn}]", q)
-    return kicks

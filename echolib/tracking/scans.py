@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,9 +10,16 @@ from numpy.typing import ArrayLike, NDArray
 from echolib import _checks
 from echolib._checks import ComplexArray, FloatArray
 from echolib.experiment import Experiment
-from echolib.tracking.beams import MAX_PARTICLES, SAMPLINGS, gaussian_beam
+from echolib.tracking.beams import Source
 from echolib.tracking.rings import OctupoleRing, Ring
-from echolib.tracking.tracker import APERTURE, MAX_TURNS, Tracker, check_size, warn_of_loss
+from echolib.tracking.tracker import (
+    APERTURE,
+    MAX_TURNS,
+    Tracker,
+    check_ring,
+    check_size,
+    warn_of_loss,
+)
 from echolib.tracking.workers import Workers
 
 _SMALL_BEAM = 2**18  # up to this size each thread tracks a point of its own, in a copy of the beam
@@ -31,6 +38,14 @@ class Scan:
     values: FloatArray
     peaks: FloatArray
     lost: NDArray[np.int64]
+    _emittance: FloatArray | None = dataclasses.field(default=None, repr=False)
+
+    @property
+    def emittance(self) -> FloatArray:
+        """Rms emittance on turn 2nτ of each echo, in m, shaped (seed, order, value)."""
+        if self._emittance is None:
+            raise ValueError("the emittance was not recorded: scan with record_emittance=True")
+        return self._emittance
 
     @property
     def mean(self) -> FloatArray:
@@ -49,11 +64,16 @@ def scan(
     q: ArrayLike | None = None,
     kick: ArrayLike | None = None,
     emittance: ArrayLike | None = None,
+    delay: ArrayLike | None = None,
     orders: Sequence[int] = (1,),
     seeds: Sequence[int] = (0, 1, 2),
     n_particles: int = 20_000,
     ring: Ring = OctupoleRing(cells=4),  # noqa: B008 (frozen)
     sampling: str = "random",
+    particles: ArrayLike | None = None,
+    record_emittance: bool = False,
+    quad_kicks: Mapping[int, float] | None = None,
+    noise: float = 0.0,
     aperture: float = APERTURE,
     progress: bool | None = None,
 ) -> Scan:
@@ -64,66 +84,63 @@ def scan(
 
     Args:
         experiment: Supplies every parameter but the scanned one.
-        q: Quadrupole strengths, dimensionless. Give exactly one of `q`, `kick` and `emittance`.
+        q: Quadrupole strengths, dimensionless. Give exactly one of this and the next three.
         kick: Dipole kicks, in m, above 0.
-        emittance: Emittances, in m.
+        emittance: Emittances, in m. The growth rates of the effects are relative to each.
+        delay: Delays, in whole turns. The turns of `quad_kicks` do not move with them.
         orders: The echoes to measure.
-        seeds: One beam is tracked for each.
-        n_particles: As in `track`, and so are `ring`, `sampling`, `aperture` and `progress`.
+        seeds: One beam is tracked for each, with its own noise.
+        n_particles: As in `track`, and so are all the arguments that follow.
     """
-    name, values = _scanned(q=q, kick=kick, emittance=emittance)
-    windows = [experiment.echo_window(order) for order in _wholes("orders", orders, low=1)]
-    seeds = _wholes("seeds", seeds, low=0)
-    n_particles = _checks.whole("n_particles", n_particles, 1, MAX_PARTICLES)
-    _checks.one_of("sampling", sampling, SAMPLINGS)
-    tracker = Tracker(experiment, ring, aperture)
-
-    before = range(experiment.delay + 1)
-    n_turns = max(window.stop for window in windows)
-    _checks.whole("the turns that delay and orders ask for", n_turns, high=MAX_TURNS)
-    turns = n_turns * values.size - (len(before) * (values.size - 1) if name == "q" else 0)
-    size = check_size("the scan's particle-turns", n_particles * turns * len(seeds))
+    name, values = _scanned(q=q, kick=kick, emittance=emittance, delay=delay)
+    orders, seeds = _wholes("orders", orders, low=1), _wholes("seeds", seeds, low=0)
+    moments = 2 if _checks.flag("record_emittance", record_emittance) else 1
+    source = Source(n_particles, sampling, particles)
+    if name == "emittance" and particles is not None:
+        raise ValueError("particles fix the beam's size, so emittance cannot be scanned with them")
     points = [experiment.replace(**{name: value}) for value in values]
     _checks.positive("kick", min(point.kick for point in points))
 
-    def decohered(beam: ComplexArray, point: Experiment) -> ComplexArray:
-        w = beam * point.sigma
-        w -= 1j * point.kick
-        tracker.advance(w, before, 0.0, 0, workers)
-        return w
+    shared = range(experiment.delay + 1 if name == "q" else 0)  # the same turns for every point
+    ends = [point.echo_window(max(orders)).stop for point in points]
+    _checks.whole("the turns that delay and orders ask for", max(ends), high=MAX_TURNS)
+    turns = sum(ends) - len(shared) * (len(points) - 1)
+    size = check_size("the scan's particle-turns", source.size * turns * len(seeds))
+    check_ring(ring)
+    trackers = []
+    for point in points:
+        trackers.append(Tracker(point, ring, quad_kicks, noise, aperture))
 
-    def echoes(beam: ComplexArray, point: Experiment) -> tuple[list[float], int]:
-        w = beam.copy() if name == "q" else decohered(beam, point)
-        turn, quad, peaks = before.stop, point.q, {}
-        for window in sorted(set(windows), key=lambda window: window.start):
-            if turn < window.start:
-                tracker.advance(w, range(turn, window.start), quad, 0, workers)
-                quad = 0.0
-            sums = tracker.advance(w, window, quad, 1, workers)
-            peaks[window] = np.abs(tracker.centroid(sums)).max() / point.kick
-            turn, quad = window.stop, 0.0
-        return [peaks[window] for window in windows], n_particles - int(sums[0, -1])
+    def echoes(start: ComplexArray, seed: int, tracker: Tracker) -> tuple[FloatArray, int]:
+        """Return the peak and the emittance of each echo, and the number of particles lost."""
+        point, turn, found = tracker.experiment, shared.stop, {}
+        beam = start.copy() if shared else source.kick(start.copy(), point)
+        for order in sorted(set(orders)):
+            window = point.echo_window(order)
+            try:
+                tracker.advance(beam, range(turn, window.start), seed, 0, workers)
+                sums = tracker.advance(beam, window, seed, moments, workers)
+            except ValueError as error:
+                raise ValueError(f"at {name} = {getattr(point, name):g}, {error}") from None
+            peak = np.abs(tracker.centroid(sums)).max() / point.kick
+            found[order] = peak, tracker.emittance(sums)[len(window) // 2] if moments > 1 else 0.0
+            turn = window.stop
+        return np.transpose([found[order] for order in orders]), source.size - int(sums[0, -1])
 
-    def measure(beam: ComplexArray, point: Experiment) -> tuple[list[float], int]:
-        try:
-            return echoes(beam, point)
-        except ValueError as error:
-            raise ValueError(f"at {name} = {getattr(point, name):g}, {error}") from None
-
-    peaks = np.empty((len(seeds), len(windows), len(points)))
+    measured = np.empty((2, len(seeds), len(orders), len(points)))
     lost = np.empty((len(seeds), len(points)), np.int64)
     with Workers(size, progress) as workers:
-        by_point = n_particles <= _SMALL_BEAM and len(points) >= 4 * workers.threads
+        by_point = source.size <= _SMALL_BEAM and len(points) >= 4 * workers.threads
         for row, seed in enumerate(seeds):
-            beam = gaussian_beam(n_particles, seed, sampling)
-            if name == "q":
-                beam = decohered(beam, experiment)
-            at = functools.partial(measure, beam)
-            results = workers.map(at, points) if by_point else map(at, points)
+            start = source.draw(seed, trackers[0].planes)
+            if shared:
+                trackers[0].advance(source.kick(start, experiment), shared, seed, 0, workers)
+            at = functools.partial(echoes, start, seed)
+            results = workers.map(at, trackers) if by_point else map(at, trackers)
             for column, result in enumerate(results):
-                peaks[row, :, column], lost[row, column] = result
-    warn_of_loss(int(lost.sum()), n_particles * lost.size, aperture)
-    return Scan(values, peaks, lost)
+                measured[:, row, :, column], lost[row, column] = result
+    warn_of_loss(int(lost.sum()), source.size * lost.size, aperture)
+    return Scan(values, measured[0], lost, measured[1] if record_emittance else None)
 
 
 def _scanned(**candidates: ArrayLike | None) -> tuple[str, FloatArray]:
@@ -131,7 +148,7 @@ def _scanned(**candidates: ArrayLike | None) -> tuple[str, FloatArray]:
     given = {name: values for name, values in candidates.items() if values is not None}
     if len(given) != 1:
         names = " and ".join(given) or "none"
-        raise ValueError(f"give exactly one of q, kick and emittance to scan, got {names}")
+        raise ValueError(f"give exactly one of q, kick, emittance and delay to scan, got {names}")
     name, values = given.popitem()
     return name, _list_of(name, values).copy()
 

@@ -1,7 +1,9 @@
-"""Take a beam through a stretch of turns: choose the kernel, share out the work, add it up."""
+"""Take a beam through a stretch of turns: kick it, share out the work, add it up."""
 
+import itertools
 import math
 import warnings
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -9,8 +11,7 @@ from echolib import _checks
 from echolib._checks import ComplexArray, FloatArray
 from echolib.experiment import Experiment
 from echolib.tracking import kernels
-from echolib.tracking.rings import IdealRing, OctupoleRing, Ring
-from echolib.tracking.simd import GROUP
+from echolib.tracking.rings import Ring
 from echolib.tracking.workers import Workers
 
 APERTURE = 0.1  # m
@@ -28,88 +29,112 @@ _SUMS = (1, 3, 6)  # how many for no, first and second moments: count, u, v, u²
 
 
 class Tracker:
-    """The map of one turn, for one ring and the tune, slope and β of one experiment."""
+    """A ring's map for one experiment, with the quadrupole kicks, the noise and the aperture."""
 
     def __init__(
-        self, experiment: Experiment, ring: Ring, aperture: float, noise: float = 0.0, seed: int = 0
+        self,
+        experiment: Experiment,
+        ring: Ring,
+        quad_kicks: Mapping[int, float] | None,
+        noise: float,
+        aperture: float,
     ) -> None:
-        if not isinstance(ring, Ring):
-            raise ValueError(f"ring must be OctupoleRing(cells) or IdealRing(), got {ring!r}")
-        cells = ring.cells if isinstance(ring, OctupoleRing) else 1
-        k = ring.strength(experiment) if isinstance(ring, OctupoleRing) else 0.0
-        phase = 2 * math.pi * (experiment.tune / cells % 1)
-        c, s = math.cos(phase), math.sin(phase)
-
-        sign, ux, vx, vp = 1.0, 1.0, 0.0, 1.0
-        if isinstance(ring, IdealRing):
-            step = "rotation"
-        elif abs(s) < 0.02 or abs(k) < 1e-100:  # the recurrence would lose digits, or underflow
-            step = "cell"
-        else:
-            step, sign = "recurrence", math.copysign(1, s * k)
-            ux = math.sqrt(abs(s * k))
-            vx, vp = ux * c, ux * s
-
-        aperture = _checks.real("aperture", _checks.positive("aperture", aperture), high=1e6)
-        noise = _checks.real("noise", noise, low=0, high=aperture)
-        detuning = experiment.tune_slope / (2 * experiment.beta)
-        self._ring = kernels.Constants(
-            cells, c, s, k, experiment.tune % 1, detuning, ux, vx, vp, aperture, noise
-        )
-        self._steps_per_turn = cells + (16 if noise else 0)
-        self._kernel = kernels.kernel(step, sign, noise > 0)
-        self._beta = experiment.beta
-        self._key = int(np.random.default_rng([seed, 1]).integers(2**62))  # apart from the beam's
+        self.experiment = experiment
+        self._map = ring.turn_map(experiment)
+        if refused := [name for name in experiment.effects.active if name not in self._map.effects]:
+            raise ValueError(
+                f"{type(ring).__name__} has no {' or '.join(refused)}: "
+                "track with ring=IdealRing(), or set effects=Effects()"
+            )
+        self.planes = 1 + len(self._map.planes)
+        self._kicks = _kicks_by_next_turn(experiment, quad_kicks)
+        self._aperture = _checks.real("aperture", _checks.positive("aperture", aperture), high=1e6)
+        noise = _checks.real("noise", noise, low=0, high=self._aperture)
+        self._kernel = kernels.fastest(self._map, self._aperture, noise)
+        self._steps_per_turn = (self._map.cost + (16 if noise else 0)) * self._kernel.slowdown
 
     def advance(
-        self, w: ComplexArray, turns: range, q: float, moments: int, workers: Workers
+        self, beam: ComplexArray, turns: range, seed: int, moments: int, workers: Workers
     ) -> FloatArray:
-        """Kick `w` by p -= q·x, track it in place through `turns` and return the sums by turn.
+        """Track `beam` in place through `turns`, and return the sums by turn.
 
         The rows are the count of survivors and their sums up to the given order of `moments`.
-        `w` stands at the turn before the first, or at turn 0 itself. Lost particles become NaN.
+        `beam` stands at the turn before the first, or at turn 0 itself. Lost particles become NaN.
         """
-        batch = GROUP * math.ceil(max(_MIN_BATCH, w.size / _MAX_BATCHES) / GROUP)
+        size, group = len(beam), self._kernel.group
+        batch = group * math.ceil(max(_MIN_BATCH, size / _MAX_BATCHES) / group)
         length = min(_PIECE_TURNS, max(1, _PIECE_STEPS // (batch * self._steps_per_turn)))
+        key = int(np.random.default_rng([seed, 1]).integers(2**62))  # apart from the beam's
 
         def piece(task: tuple[int, range]) -> FloatArray:
             first, part = task
-            particles = w[first : first + batch]
+            particles = beam[first : first + batch]
+            if q := self._kicks.get(part.start):
+                with np.errstate(all="ignore"):  # a particle that overflows is lost
+                    particles.imag += np.multiply(q, (1.0, *self._map.planes)) * particles.real
             sums = np.zeros((len(part), _SUMS[moments]))
-            kick = q if part.start == turns.start else 0.0
-            self._kernel(particles, self._ring, kick, part.start, self._key + first, sums)
-            workers.report(particles.size * len(part))
+            self._kernel.advance(particles.view(np.float64), part.start, key + first, sums)
+            workers.report(len(particles) * len(part))
             return sums
 
         total = np.zeros((len(turns), _SUMS[moments]))
-        for done in range(0, len(turns), length):
-            part = turns[done : done + length]
-            tasks = [(first, part) for first in range(0, w.size, batch)]
-            so_far = total[done : done + length]
-            for sums in workers.map(piece, tasks):
-                so_far += sums
-            if so_far[-1, 0] == 0:
-                raise ValueError(
-                    f"all {w.size} particles were lost by turn {part[so_far[:, 0].argmin()]}: they "
-                    f"passed aperture = {self._ring.aperture:g} m. Lower the kick, q, the "
-                    "emittance or the tune slope, or widen the aperture"
-                )
+        edges = sorted({turns.start, turns.stop, *(turn for turn in self._kicks if turn in turns)})
+        for start, stop in itertools.pairwise(edges):
+            for begun in range(start, stop, length):
+                part = range(begun, min(begun + length, stop))
+                so_far = total[part.start - turns.start : part.stop - turns.start]
+                for sums in workers.map(piece, [(first, part) for first in range(0, size, batch)]):
+                    so_far += sums
+                if so_far[-1, 0] == 0:
+                    raise ValueError(
+                        f"all {size} particles were lost by turn {part[so_far[:, 0].argmin()]}: "
+                        f"they passed aperture = {self._aperture:g} m. Lower the kick, q, the "
+                        "emittance or the tune slope, or widen the aperture"
+                    )
         if not np.isfinite(total).all():
             raise ValueError("the momenta overflowed: tune_slope, q or particles are far too large")
         return total.T
 
     def centroid(self, sums: FloatArray) -> ComplexArray:
         """Return ⟨x - ip⟩ of the surviving particles, in m."""
-        x = sums[1] / sums[0] / self._ring.ux
-        p = (sums[2] / sums[0] - self._ring.vx * x) / self._ring.vp
+        ux, vx, vp = self._map.frame
+        x = sums[1] / sums[0] / ux
+        p = (sums[2] / sums[0] - vx * x) / vp
         return x - 1j * p
 
     def emittance(self, sums: FloatArray) -> FloatArray:
         """Return their rms emittance √det cov(x, p) / β, in m."""
         u, v = sums[1:3] / sums[0]
-        jacobian = abs(self._ring.ux * self._ring.vp)
-        uu, uv, vv = (sums[3:] / sums[0] - [u * u, u * v, v * v]) / jacobian
-        return np.sqrt(np.maximum(uu * vv - uv * uv, 0)) / self._beta
+        ux, _, vp = self._map.frame
+        uu, uv, vv = (sums[3:] / sums[0] - [u * u, u * v, v * v]) / abs(ux * vp)
+        return np.sqrt(np.maximum(uu * vv - uv * uv, 0)) / self.experiment.beta
+
+
+def _kicks_by_next_turn(
+    experiment: Experiment, quad_kicks: Mapping[int, float] | None
+) -> dict[int, float]:
+    """Return every quadrupole kick under the first turn that shows it."""
+    if not (quad_kicks is None or isinstance(quad_kicks, Mapping)):
+        raise ValueError(f"quad_kicks must be a mapping {{turn: q}}, got {quad_kicks!r}")
+    kicks = {experiment.delay + 1: experiment.q}
+    for turn, q in (quad_kicks or {}).items():
+        following = _checks.whole("a turn of quad_kicks", turn) + 1
+        kicks[following] = kicks.get(following, 0.0) + _checks.real(f"quad_kicks[{turn}]", q)
+    return kicks
+
+
+def check_ring(ring: object) -> None:
+    """Refuse what is no ring, and warn of a subclass that changes nothing that is tracked."""
+    if not isinstance(ring, Ring):
+        raise ValueError(f"ring must be OctupoleRing(cells) or IdealRing(), got {ring!r}")
+    kind = type(ring)
+    base = next(parent for parent in kind.__mro__ if "turn_map" in vars(parent))
+    methods = [name for name, value in vars(base).items() if callable(value) and name[0] != "_"]
+    if kind is not base and all(getattr(kind, name) is getattr(base, name) for name in methods):
+        warnings.warn(
+            f"{kind.__name__} defines no turn_map of its own, so it tracks as {base.__name__}",
+            stacklevel=3,
+        )
 
 
 def check_size(what: str, particle_turns: int) -> int:

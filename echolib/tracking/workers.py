@@ -9,10 +9,25 @@ from typing import Any, Self, TypeVar
 
 import numba
 
+from echolib import _checks
+
 T = TypeVar("T")
 R = TypeVar("R")
 
 _LONG = 1e9  # particle-turns below which a job is over before a bar could be read
+
+
+def thread_count() -> int:
+    """Return the number of threads that numba is set to use.
+
+    Asking numba would start its pool, which fixes `multiprocessing`'s start method for good.
+    `numba.set_num_threads` starts it too, so while there is no pool the default still holds.
+    """
+    try:
+        numba.threading_layer()
+    except ValueError:
+        return numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    return numba.get_num_threads()
 
 
 class Workers:
@@ -23,9 +38,9 @@ class Workers:
     """
 
     def __init__(self, particle_turns: int, progress: bool | None) -> None:
-        if not (progress is None or isinstance(progress, bool)):
-            raise ValueError(f"progress must be True, False or None, got {progress!r}")
-        self.threads: int = numba.get_num_threads()
+        if progress is not None:
+            progress = _checks.flag("progress", progress)
+        self.threads = thread_count()
         self._pool = ThreadPoolExecutor(self.threads, thread_name_prefix="echolib")
         self._caller = threading.get_ident()
         self._lock = threading.Lock()

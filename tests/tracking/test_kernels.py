@@ -13,6 +13,7 @@ import echolib as el
 BASE = el.Experiment(
     tune=0.245, tune_slope=-3009.0, beta=10.0, emittance=1e-7, kick=3e-3, q=0.08, delay=40
 )
+RINGS = [el.IdealRing(), el.OctupoleRing(), el.OctupoleRing(phases=[0.09])]
 
 
 def beam(n=333, sigma=1e-3):
@@ -27,10 +28,12 @@ def plain(e, ring, w, n_turns, aperture=0.1, quad_kicks=()):
             w = w * np.exp(2j * np.pi * (e.tune + e.tune_slope * abs(w) ** 2 / (2 * e.beta)))
         elif turn:
             k = 8 * np.pi * e.tune_slope / (3 * e.beta * ring.cells)
+            phases = ring.phases or e.tune * np.arange(1, ring.cells + 1) / ring.cells
             with np.errstate(all="ignore"):
-                for _ in range(ring.cells):
-                    w = w * np.exp(2j * np.pi * e.tune / ring.cells)
+                for arc in np.diff([0, *phases]):
+                    w = w * np.exp(2j * np.pi * arc)
                     w = w + 1j * k * w.real**3
+                w = w * np.exp(2j * np.pi * (e.tune - phases[-1]))
         w = survivors = w[abs(w.real) <= aperture]
         centroid.append(w.mean())
         emittance.append(np.sqrt(np.linalg.det(np.cov(w.real, w.imag, bias=True))) / e.beta)
@@ -68,13 +71,30 @@ def test_singular_tunes(cells, cell_tune, offset):
     assert_same(run, plain(e, ring, beam(), 90))
 
 
+@pytest.mark.parametrize("slope", [-3009.0, 3009.0, 0.0])
+@pytest.mark.parametrize("tune", [0.245, 0.69, 28.31])
+@pytest.mark.parametrize(
+    "phases", [[31 / 360], [0], [0.245], [0.25], [0.5], [0.1, 0.1], [0.02, 0.3, 0.8, 7.55, 7.6]]
+)
+def test_placed_octupoles_equal_the_plain_step(phases, tune, slope):
+    e, ring = BASE.replace(tune=tune, tune_slope=slope), el.OctupoleRing(phases=phases)
+    run = el.track(e, 90, ring=ring, particles=beam(), record_emittance=True)
+    assert_same(run, plain(e, ring, beam(), 90))
+
+
+def test_evenly_placed_octupoles_are_equal_cells():
+    ring = el.OctupoleRing(phases=BASE.tune * np.arange(1, 5) / 4)
+    placed, cells = (el.track(BASE, 90, 333, ring=r) for r in (ring, el.OctupoleRing(4)))
+    np.testing.assert_allclose(placed.particles, cells.particles, rtol=0, atol=1e-13)
+
+
 @pytest.mark.parametrize("n", [5, 79, 80, 81, 4321])
 def test_any_number_of_particles(n):
     run = el.track(BASE, 60, particles=beam(n), record_emittance=True)
     assert_same(run, plain(BASE, el.OctupoleRing(), beam(n), 60))
 
 
-@pytest.mark.parametrize("ring", [el.IdealRing(), el.OctupoleRing()])
+@pytest.mark.parametrize("ring", RINGS)
 def test_several_quadrupole_kicks_over_several_pieces(ring):
     kicks = {0: 0.02, 40: -0.03, 41: 0.05, 4300: 0.1, 4399: 0.3, 9000: 0.2}
     w = beam(20)
@@ -83,7 +103,7 @@ def test_several_quadrupole_kicks_over_several_pieces(ring):
 
 
 @pytest.mark.parametrize("tune", [0.245, 2.001])
-@pytest.mark.parametrize("ring", [el.IdealRing(), el.OctupoleRing()])
+@pytest.mark.parametrize("ring", RINGS)
 def test_loss_at_the_aperture(ring, tune):
     e, w = BASE.replace(tune=tune, tune_slope=300.0), np.append(beam(), 0.02)
     with pytest.warns(UserWarning, match=r"\d+ of 334 particles were lost"):
@@ -105,7 +125,7 @@ def test_particles_that_reach_nan_within_a_turn_are_lost(tune):
 
 
 def in_new_process(code, **environment):
-    start = f"import json, sys, echolib as el; e = el.{BASE!r}\n"
+    start = f"import json, sys, echolib as el; from echolib import Effects; e = el.{BASE!r}\n"
     result = subprocess.run(
         [sys.executable, "-c", start + code],
         env={**os.environ, **environment},
@@ -127,9 +147,10 @@ def test_a_processor_with_narrow_vectors_and_no_fused_multiply_add_agrees(tmp_pa
 
 def test_a_second_process_compiles_nothing(tmp_path):
     code = """
-from echolib.tracking.kernels import kernel
+from echolib.tracking.vector_kernel import compiled_loop
 el.track(e, 5, 5)
-print(len(kernel("recurrence", -1.0, False).stats.cache_hits))
+turn = el.OctupoleRing().turn_map(e)
+print(len(compiled_loop(turn.step, turn.prepare, False).stats.cache_hits))
 """
     assert [in_new_process(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)] == [0, 1]
 
