@@ -2,22 +2,12 @@
 document.addEventListener("DOMContentLoaded", () => {
   "use strict";
 
-  // CSS cannot tell a paragraph that starts in bold from one with a bold word further on.
-  for (const paragraph of document.querySelectorAll("div.cell + p")) {
-    if (paragraph.firstChild?.nodeName === "STRONG") paragraph.classList.add("echo-caption");
-  }
-
   // A sentence needs room to wrap, and a number or a short label must not wrap at all.
   for (const cell of document.querySelectorAll(".echo-table td")) {
     const text = cell.textContent;
     if (text.length <= (/[a-z]{3}/.test(text) ? 10 : 16)) cell.classList.add("echo-short");
     if (text.length > 44) cell.classList.add("echo-sentence");
     cell.dataset.column = cell.closest("table").rows[0].cells[cell.cellIndex]?.textContent ?? "";
-  }
-
-  // A table links to a notebook, so that the link works in JupyterLab. Here it means the page.
-  for (const link of document.querySelectorAll(".echo-table a[href*='.ipynb']")) {
-    link.setAttribute("href", link.getAttribute("href").replace(".ipynb", ".html"));
   }
 
   // Keep punctuation on the same line as the formula that it follows.
@@ -30,12 +20,46 @@ document.addEventListener("DOMContentLoaded", () => {
     both.append(math, next);
   }
 
-  // Save the source that _ext/embedded_download.py put in the link. Its text is the suffix.
+  // Save the source that _ext/pages/embedded_download.py put in the link. Its text is the suffix.
   for (const link of document.querySelectorAll("a.btn-download-source-button")) {
     link.download = DOCUMENTATION_OPTIONS.pagename.split("/").pop() + link.textContent.trim();
     link.removeAttribute("target");
+    if (!link.download.endsWith(".ipynb")) continue;
+    const needs = 'The notebook needs the extra <code>book</code>: run <code>pip install ".[book]"</code> in a clone of echolib.';
+    link.insertAdjacentHTML("afterend", `<p class="echo-needs">${needs}</p>`);
+  }
+
+  // A button's spoken name must hold its visible words, and the theme's labels leave some out.
+  for (const button of document.querySelectorAll(".search-button-field, .theme-switch-button")) {
+    if (button.matches(".theme-switch-button")) {
+      button.prepend(Object.assign(document.createElement("span"), { className: "visually-hidden", textContent: `${button.ariaLabel}: ` }));
+    }
+    button.removeAttribute("aria-label");
   }
 });
 
-// The search fetches each page that it finds to quote from it, which file:// forbids.
-if (location.protocol === "file:") DOCUMENTATION_OPTIONS.SHOW_SEARCH_SUMMARY = false;
+// Paper is white, so print in the light theme. The theme keeps the reader's choice in data-mode.
+{
+  const root = document.documentElement.dataset;
+  const printing = (now) => {
+    const dark = root.mode === "auto" ? matchMedia("(prefers-color-scheme: dark)").matches : root.mode === "dark";
+    root.theme = dark && !now ? "dark" : "light";
+  };
+  addEventListener("beforeprint", () => printing(true));
+  addEventListener("afterprint", () => printing(false));
+  matchMedia("print").addEventListener("change", ({ matches }) => printing(matches));
+}
+
+addEventListener("load", async () => {
+  "use strict";
+  await window.MathJax?.startup?.promise;
+
+  // A box that scrolls sideways must be within the keyboard's reach.
+  const watcher = new ResizeObserver((entries) => {
+    for (const { target } of entries) {
+      if (target.scrollWidth > target.clientWidth) target.tabIndex = 0;
+      else target.removeAttribute("tabindex");
+    }
+  });
+  for (const box of document.querySelectorAll(".bd-article :is(div.math, .echo-table, pre)")) watcher.observe(box);
+});

@@ -1,0 +1,25 @@
+// A figure opens over the page, large enough to read on a phone, where it scrolls and zooms.
+document.addEventListener("DOMContentLoaded", () => {
+  "use strict";
+  const figures = document.querySelectorAll("article.bd-article img:not(a img)");
+  if (!figures.length) return;
+
+  const dialog = document.createElement("dialog");
+  dialog.className = "echo-enlarged";
+  dialog.ariaLabel = "Enlarged figure";
+  dialog.innerHTML = '<button type="button">Close</button><div tabindex="0"></div>';
+  dialog.addEventListener("click", () => dialog.close());
+  document.body.append(dialog);
+
+  for (const figure of figures) {
+    const button = document.createElement("button");
+    Object.assign(button, { type: "button", className: "echo-figure", title: "Enlarge the figure" });
+    button.ariaHasPopup = "dialog";
+    figure.replaceWith(button);
+    button.append(figure);
+    button.addEventListener("click", () => {
+      dialog.lastChild.replaceChildren(Object.assign(new Image(), { src: figure.src, alt: figure.alt }));
+      dialog.showModal();
+    });
+  }
+});
