@@ -5,6 +5,8 @@ from typing import Any
 import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
+from echolib.book import svg
+
 # Okabe and Ito's palette, which colour-blind readers can tell apart. Dashes do the same in grey.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, GREY, BLACK = "#CC79A7", "#56B4E9", "#888888", "#000000"
@@ -42,6 +44,7 @@ plt.rcParams.update(
         "lines.markersize": 3.5,
     }
 )
+svg.show_in_notebooks()
 
 
 def line(model: str, **changes: object) -> dict[str, Any]:
