@@ -105,9 +105,10 @@ def visit(browser):
     """Return a function that opens `root + path`, and blocks any request outside `root`."""
     with contextlib.ExitStack() as stack:
 
-        def open_tab(root, path, width=1300, scheme="light", height=900):
+        def open_tab(root, path, width=1300, scheme="light", height=900, **options):
             size = {"width": width, "height": height}
-            context = stack.enter_context(browser.new_context(viewport=size, color_scheme=scheme))
+            context = browser.new_context(viewport=size, color_scheme=scheme, **options)
+            stack.enter_context(context)
             page, faults = context.new_page(), []
 
             def block(route):

@@ -13,10 +13,20 @@
   for (const node of all("mjx-merror, mtext[mathcolor='red']")) report("raw TeX", node.textContent);
   if (article.textContent.includes("???")) report("unresolved reference", "???");
 
+  for (const node of prose.querySelectorAll("a, echo-explorer, echo-beam, #echo-preview, .echo-caption > strong:first-child")) node.remove();
+  for (const [mention] of (prose.querySelector("article") ?? prose).textContent.matchAll(/(?<!\w)\([1-9A-Z]\.\d+\).{0,40}|Figures? \d+\b(?! of ).{0,40}/g)) {
+    report("mention without a link", mention);
+  }
+
   for (const image of document.images) {
     if (!image.naturalWidth) report("missing figure", image.src);
   }
-  for (const cell of all("div.cell:not(:has(img, echo-explorer))")) {
+  for (const image of all(".cell_output img")) {
+    if (!image.src.endsWith(".svg")) report("bitmap figure", image.alt);
+    if (/^Figure|^$|\.(svg|png)$/.test(image.alt)) report("alt text does not say what the figure shows", image.alt);
+    if (!image.closest("[id^='figure-']")) report("figure without a number", image.alt);
+  }
+  for (const cell of all("div.cell:not(:has(img, svg[role=img], canvas, echo-explorer))")) {
     const caption = cell.nextElementSibling?.querySelector(":scope > strong:first-child");
     if (cell.textContent.includes("plt.show()")) report("missing figure", cell.textContent);
     else if (caption?.textContent.startsWith("Figure")) report("missing figure", caption.textContent);
@@ -28,6 +38,11 @@
   for (let box = article; box; box = box.parentElement) {
     const excess = box.scrollWidth - box.clientWidth;
     if (excess > 1) report("overflow", `${box.tagName} ${box.className} by ${excess} px`);
+  }
+  // On a laptop, code and what it prints need no scrolling.
+  for (const code of innerWidth > 1200 ? all("pre") : []) {
+    const longest = code.textContent.split("\n").reduce((a, b) => (b.length > a.length ? b : a));
+    if (code.scrollWidth > code.clientWidth) report("code overflows", longest);
   }
   for (const tag of all("mjx-labels > mjx-itable")) {
     const formula = tag.closest("mjx-mtable").querySelector("mjx-table").getBoundingClientRect();

@@ -25,6 +25,33 @@ def test_search_leads_to_a_chapter(visit, book, protocol, width):
     assert tab.faults == []
 
 
+@pytest.mark.parametrize(
+    ("protocol", "query", "target"),
+    [
+        ("file", "3.10", "dqt.html#equation-3-10"),
+        ("http", "Eq. (3.10)", "dqt.html#equation-3-10"),
+        ("file", "3.1", "dqt.html#equation-3-1"),
+        ("file", "e.1", "exact.html#equation-e-1"),
+        ("file", "figure 5", "simulations.html#figure-5"),
+    ],
+)
+def test_search_finds_a_number(visit, book, protocol, query, target):
+    tab = visit(book.roots[protocol], f"search.html?q={query}")
+    expect(tab.page.locator("ul.search a").first).to_have_attribute("href", f"chapters/{target}")
+    assert tab.faults == []
+
+
+def test_search_results_show_formulas_and_no_tex(visit, book):
+    tab = visit(book.roots["http"], "search.html?q=quadrupole")
+    expect(tab.page.locator(".search-summary")).to_contain_text("found")
+    tab.page.wait_for_load_state("networkidle")
+    expect(tab.page.locator("ul.search mjx-container").first).to_be_visible()
+    expect(tab.page.locator("ul.search")).not_to_contain_text("\\")
+    titles = tab.page.evaluate("[...Search._index.titles, ...Object.keys(Search._index.alltitles)]")
+    assert [title for title in titles if re.search(r"\\|_[\d{]|\^", title)] == []
+    assert tab.faults == []
+
+
 @PROTOCOLS
 @WIDTHS
 def test_sidebar_and_next_link_lead_on(visit, book, protocol, width):
@@ -50,6 +77,8 @@ def test_the_root_leads_to_the_front_page(browser, book, protocol):
 def assert_download_is_the_source(page, source, document):
     (original,) = source.glob(f"{document}.*")
     page.get_by_label("Download this page").click()
+    note = page.locator(".dropdown-menu p:visible", has_text='pip install ".[book]"')
+    expect(note).to_have_count(int(original.suffix == ".ipynb"))
     with page.expect_download() as download:
         page.locator("a.btn-download-source-button").click()
     assert download.value.suggested_filename == original.name

@@ -7,9 +7,12 @@ from pathlib import Path
 from urllib.parse import unquote, urldefrag, urlsplit
 
 import pytest
+from axe_playwright_python.sync_playwright import Axe
 
 INSPECT = Path(__file__).with_name("inspect_page.js").read_text(encoding="utf-8")
 MAX_BYTES = 2_000_000
+LAPTOP = 1280 - 15  # less a scroll bar, which headless Chromium leaves out
+PAPER = "https://arxiv.org/abs/1710.01664"
 
 
 @functools.cache
@@ -36,9 +39,20 @@ def broken_links(page, site, root):
             yield f"broken anchor: {written}"
 
 
-def faults_of(visit, site, protocol, path, **window):
+def barriers(page):
+    """Yield axe-core's serious findings, and any empty table header."""
+    # MathJax's thousands of glyphs would take most of the time; their MathML is read instead.
+    context = {"exclude": [["mjx-math"]]}
+    rules = {"label-content-name-mismatch": {"enabled": True}}
+    found = Axe().run(page, context, {"resultTypes": ["violations"], "rules": rules}).response
+    for rule in found["violations"]:
+        if rule["impact"] in ("serious", "critical") or rule["id"] == "empty-table-header":
+            for node in rule["nodes"]:
+                yield f"{rule['id']}: {node['html'][:120]} {node['failureSummary']}"
+
+
+def faults_of(tab, site, protocol, path):
     root = site.roots[protocol]
-    tab = visit(root, path, **window)
     faults = tab.page.evaluate(INSPECT) + list(broken_links(tab.page, site, root))
     figures = tab.page.evaluate("[...document.images].map(image => image.src)")
     files = {local_file(site, root, url) for url in [path, *figures] if "data:" not in url}
@@ -49,12 +63,21 @@ def faults_of(visit, site, protocol, path, **window):
 
 
 @pytest.mark.parametrize(
-    ("protocol", "width", "scheme"), [("file", 390, "light"), ("http", 1300, "dark")]
+    ("protocol", "width", "scheme"), [("file", 390, "light"), ("http", LAPTOP, "dark")]
 )
 def test_page_is_sound(visit, book, document, protocol, width, scheme):
-    faults = faults_of(visit, book, protocol, f"{document}.html", width=width, scheme=scheme)
+    tab = visit(book.roots[protocol], f"{document}.html", width, scheme)
+    faults = [*faults_of(tab, book, protocol, f"{document}.html"), *barriers(tab.page)]
+    if not tab.page.locator(f"footer a[href='{PAPER}']").count():
+        faults.append("no link to the paper")
     if faults:
         pytest.fail("\n".join(faults), pytrace=False)
+
+
+@pytest.mark.parametrize(("width", "scheme"), [(390, "dark"), (LAPTOP, "light")])
+@pytest.mark.parametrize("path", ["chapters/index.html", "search.html?q=echo"])
+def test_the_other_theme_has_no_barrier_at_either_width(visit, book, path, width, scheme):
+    assert list(barriers(visit(book.roots["file"], path, width, scheme).page)) == []
 
 
 @pytest.fixture(scope="module")
@@ -66,10 +89,15 @@ def scratch(publish, book, tmp_path_factory):
     return publish(folder)
 
 
-def faults_of_scratch(visit, scratch, protocol, body):
+def visit_scratch(visit, scratch, protocol, body, width=390):
     mathjax = '<script src="mathjax/tex-chtml.js"></script>' if "\\[" in body else ""
     (scratch.folder / "page.html").write_text(f"<!doctype html>{mathjax}<article>{body}</article>")
-    return faults_of(visit, scratch, protocol, "page.html", width=390)
+    return visit(scratch.roots[protocol], "page.html", width)
+
+
+def faults_of_scratch(visit, scratch, protocol, body, width=390):
+    tab = visit_scratch(visit, scratch, protocol, body, width)
+    return faults_of(tab, scratch, protocol, "page.html")
 
 
 @pytest.mark.parametrize("protocol", ["file", "http"])
@@ -90,6 +118,11 @@ BAD_PAGES = [
     ("missing figure", '<img src="absent.png">'),
     ("missing figure", '<div class="cell">plt.show()</div>'),
     ("missing figure", '<div class="cell"></div><p><strong>Figure 1.</strong></p>'),
+    ("mention without a link", "By (3.10), the echo"),
+    ("mention without a link", "<table><tr><td>Below Figure 2</td></tr></table>"),
+    ("bitmap figure", '<div class="cell_output"><img src="a.png"></div>'),
+    ("alt text", '<div class="cell_output"><img src="a.svg" alt="Figure: an echo."></div>'),
+    ("figure without a number", '<div class="cell_output"><img src="a.svg"></div>'),
     ("dead control", '<echo-explorer data-name="pulse"></echo-explorer>'),
     ("dead control", '<script type="application/vnd.jupyter.widget-view+json">{}</script>'),
     ("broken link", '<a href="absent.html">link</a>'),
@@ -107,6 +140,20 @@ BAD_PAGES = [
 def test_a_bad_page_fails(visit, scratch, fault, body):
     faults = faults_of_scratch(visit, scratch, "http", body)
     assert any(found.startswith(fault) for found in faults), faults
+
+
+def test_a_long_line_of_code_fails_on_a_laptop(visit, scratch):
+    body = f'<pre style="overflow: auto">{"x" * 300}</pre>'
+    (fault,) = faults_of_scratch(visit, scratch, "file", body, LAPTOP)
+    assert fault.startswith("code overflows")
+
+
+def test_barriers_are_found(visit, scratch):
+    body = """<p style="color: #bbb">pale</p> <button aria-label="Toggle">Show the code</button>
+        <table><tr><th></th><th>q</th></tr><tr><td>a</td><td>1</td></tr></table>"""
+    page = visit_scratch(visit, scratch, "file", body).page
+    rules = {found.partition(":")[0] for found in barriers(page)}
+    assert {"color-contrast", "label-content-name-mismatch", "empty-table-header"} <= rules
 
 
 def test_a_request_from_a_file_to_a_server_is_caught(visit, scratch):

@@ -1,0 +1,83 @@
+"""Equations show beside their mentions, figures enlarge, and pages print, all from file://."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+PHONE = {"width": 390, "has_touch": True, "is_mobile": True}
+
+
+def expect_preview(page, number):
+    preview = page.locator("#echo-preview")
+    expect(preview).to_be_visible()
+    expect(preview).to_be_in_viewport(ratio=1)
+    expect(preview.locator("mjx-assistive-mml")).to_contain_text(number)
+    expect(preview.locator("mjx-merror")).to_have_count(0)
+    return preview
+
+
+@pytest.mark.parametrize(
+    ("document", "within", "number", "target"),
+    [
+        ("verification", "p", "(3.10)", "dqt.html#equation-3-10"),
+        ("scorecard", ".echo-table", "(2.42)", "qt.html#equation-2-42"),
+    ],
+)
+def test_a_mention_shows_its_equation_and_leads_to_it(
+    visit, book, document, within, number, target
+):
+    tab = visit(book.roots["file"], f"chapters/{document}.html", reduced_motion="reduce")
+    page = tab.page
+    link = page.locator(within).get_by_role("link", name=number, exact=True).first
+    link.hover()
+    preview = expect_preview(page, number)
+    page.mouse.move(0, 0)
+    expect(preview).to_be_hidden()
+
+    link.focus()
+    expect_preview(page, number)
+    page.keyboard.press("Escape")
+    expect(preview).to_be_hidden()
+    page.keyboard.press("Enter")
+    expect(page).to_have_url(re.compile(f"{target}$"))
+    expect(page.locator(":target mjx-container")).to_be_in_viewport()
+    assert tab.faults == []
+
+
+def test_a_first_tap_shows_the_equation_and_a_second_leads_to_it(visit, book):
+    page = visit(book.roots["file"], "chapters/verification.html", **PHONE).page
+    link = page.get_by_role("link", name="(3.10)", exact=True).first
+    link.tap()
+    preview = expect_preview(page, "(3.10)")
+    expect(page).to_have_url(re.compile("verification.html$"))
+    page.touchscreen.tap(2, 450)
+    expect(preview).to_be_hidden()
+    link.tap()
+    preview.get_by_role("link", name="Go to (3.10)").tap()
+    expect(page).to_have_url(re.compile("dqt.html#equation-3-10$"))
+    expect(page.locator(":target mjx-container")).to_be_in_viewport()
+
+
+def test_a_figure_enlarges_on_a_phone(visit, book):
+    tab = visit(book.roots["file"], "chapters/dqt.html#figure-2", **PHONE)
+    figure, dialog = tab.page.locator("#figure-2 img"), tab.page.locator("dialog.echo-enlarged")
+    figure.tap()
+    expect(dialog.locator("img")).to_have_attribute("alt", figure.get_attribute("alt"))
+    assert dialog.locator("img").bounding_box()["width"] > 2 * figure.bounding_box()["width"]
+    dialog.get_by_role("button", name="Close").tap()
+    expect(dialog).to_be_hidden()
+    assert tab.faults == []
+
+
+def test_the_dark_theme_prints_as_the_light_one(visit, book):
+    light = visit(book.roots["file"], "chapters/interface.html").page
+    ink = light.locator("article p").first.evaluate("p => getComputedStyle(p).color")
+    page = visit(book.roots["file"], "chapters/interface.html", scheme="dark").page
+    text = page.locator("article p").first
+    text.evaluate("p => addEventListener('beforeprint', () => ink = getComputedStyle(p).color)")
+    page.pdf(page_ranges="1")
+    assert page.evaluate("ink") == ink
+    expect(text).not_to_have_css("color", ink)
+    page.emulate_media(media="print")
+    expect(text).to_have_css("color", ink)
