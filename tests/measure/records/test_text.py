@@ -6,7 +6,7 @@ import pytest
 import turn_by_turn
 
 import echolib as el
-from echolib.measure import records
+from echolib.measure.records import request
 
 X = np.round(np.random.default_rng(0).normal(0.3, 1, 40), 4)
 ROWS = "".join(f"{turn},{x}\n" for turn, x in enumerate(X))
@@ -146,7 +146,7 @@ def test_a_damaged_file_is_refused_with_the_cause(read, content, cause):
 def test_size_limits(tmp_path, read):
     path = tmp_path / "huge.csv"
     with path.open("wb") as file:
-        file.truncate(records.MAX_BYTES + 1)
+        file.truncate(request.MAX_BYTES + 1)
     with pytest.raises(ValueError, match="limit is 200,000,000"):
         el.read_record(path)
     with pytest.raises(ValueError, match="limit is 1,000,000"):
@@ -202,6 +202,6 @@ def test_sps_format_with_a_wrong_count_of_turns_and_other_monitors_in_each_plane
 
 
 def test_the_missing_extra_is_named(read, monkeypatch):
-    monkeypatch.setitem(sys.modules, "turn_by_turn", None)
+    monkeypatch.setitem(sys.modules, "pysdds", None)
     with pytest.raises(ValueError, match="extra 'formats'"):
         read("SDDS1\n", "A:X")

@@ -1,7 +1,9 @@
 """Columns of numbers in a text file, however a person or a spreadsheet saved them."""
 
 import codecs
+import contextlib
 import csv
+import functools
 import itertools
 import math
 import re
@@ -11,14 +13,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from echolib._checks import FloatArray
+from echolib.measure.records.tables import counts_turns
 
 _SAMPLE = 2000  # lines from which the layout is worked out
+_BLOCK = 1000  # rows that are held as separate cells at one time
 _DASHES = {"-", "--", "–", "—"}
 _MISSING = {"nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", *_DASHES}
 _BROKEN = re.compile(r"[+-]?inf(inity)?|#.*|\([\d.,]+\)|[\d.,．]+-?", re.IGNORECASE)
 _COMMENT = re.compile(r"\s*\"?(#(?!N/A|NV\b|[A-Z/0]+[!?]|##+\s*$)|%|//|!)+", re.IGNORECASE)
 _WORD = re.compile(r'"[^"]*"|\S+(?: ?[\[(][^\])]*[\])])?')  # "x [mm]" is one name
 _PLAIN = str.maketrans({"−": "-", "D": "e", "d": "e", "\xa0": "", "\u202f": "", "'": "", "’": ""})
+_ONLY_DIGITS = re.compile(r"[0-9eE+.-]*")
 _GROUPED = {mark: rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+" for mark in ",."}
 # A number, by its decimal mark. The other mark may group thousands.
 _NUMBER = {
@@ -29,8 +34,9 @@ _NUMBER = {
 }
 
 
-def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
+def decode(data: bytes, encoding: str | None, errors: str = "strict") -> tuple[str, bool]:
     """Return the text, and whether its code page is a guess. Digits are alike in all of them."""
+    stated = encoding is not None or data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     if encoding is None:
         if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
             encoding = "utf-32"
@@ -39,9 +45,9 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
         elif data[:400].count(0) > len(data[:400]) / 4:
             encoding = "utf-16-be" if data[:400:2].count(0) > data[1:400:2].count(0) else "utf-16le"
     try:
-        return data.decode(encoding or "utf-8").replace("\ufeff", ""), False
+        return data.decode(encoding or "utf-8", errors).replace("\ufeff", ""), False
     except (UnicodeError, LookupError) as error:
-        if encoding is not None:
+        if stated:
             raise ValueError(f"it is not text with encoding={encoding!r}: {error}") from None
         return data.decode("cp1252", errors="replace"), True
 
@@ -59,12 +65,6 @@ def _split(line: str, delimiter: str) -> list[str]:
 def _is_value(cell: str) -> bool:
     plain = cell.translate(_PLAIN)
     return any(number.fullmatch(plain) for number in _NUMBER.values()) or cell.lower() in _MISSING
-
-
-def counts_turns(values: FloatArray) -> bool:
-    """Tell whether a column holds whole numbers that mostly step by one."""
-    values = values[np.isfinite(values)]
-    return len(values) > 2 and not (values % 1).any() and np.mean(abs(np.diff(values)) == 1) > 0.5
 
 
 def _delimiter(lines: list[str], decimal: str | None) -> str:
@@ -125,7 +125,9 @@ class Table:
         if first < 0:
             raise ValueError("it holds no column of numbers")
         self.start, self.stop = first, last + 1
-        self.headers = self._headers()
+        headers = self._headers()
+        self.headers = [row for _, row in headers]
+        self.has_header = any(not comment for comment, _ in headers)  # outside the comments
         above = [number for number, row in self._rows(0, self.start) if any(row)]
         named = self.headers[0] if self.headers else [""] * self.width
         if above and self.delimiter == "," and not self.headers:
@@ -162,8 +164,11 @@ class Table:
             and all(_is_value(cell) for cell in others if cell)
         )
 
-    def _headers(self) -> list[list[str]]:
-        """Return the lines above the data that could name its columns, the likeliest first."""
+    def _headers(self) -> list[tuple[bool, list[str]]]:
+        """Return the lines above the data that could name its columns, the likeliest first.
+
+        Each comes with whether it is a comment.
+        """
         found = []
         for number, line in enumerate(self.lines[: self.start]):
             comment = _COMMENT.match(line)
@@ -178,22 +183,50 @@ class Table:
                 if len(row) >= self.width and any(row) and not any(row[self.width :]):
                     found.append(((-sum(map(bool, row)), bool(comment), -number), row))
                     break
-        return [row[: self.width] for _, row in sorted(found)]
+        return [(rank[1], row[: self.width]) for rank, row in sorted(found)]
+
+    @functools.cached_property
+    def _body(self) -> tuple[list[int], list[list[str]], list[int]]:
+        """Split the rows once. Return their lines, each column in blocks, and the empty rows."""
+        numbers: list[int] = []
+        columns: list[list[str]] = [[] for _ in range(self.width)]
+        empty = []
+        rows = self._rows(self.start, self.stop)
+        while block := list(itertools.islice(rows, _BLOCK)):
+            for number, row in block:
+                # Spaces do not show which cell is absent, unless all that is left is a turn number.
+                short = self.delimiter == " " and 0 < len(row) < self.width
+                if any(row[self.width :]) or (short and not (len(row) == 1 and row[0].isdigit())):
+                    raise ValueError(
+                        f"line {number + 1} has {len(row)} cells where the others have "
+                        f"{self.width}: {self.lines[number][:80]!r}. Write nan for a missing "
+                        "value, and start a remark with #"
+                    )
+                if not any(row):
+                    empty.append(len(numbers))
+                numbers.append(number)
+                row[:] = row[: self.width] + [""] * (self.width - len(row))
+            for column, cells in zip(
+                columns, zip(*(r for _, r in block), strict=True), strict=True
+            ):
+                column.append("\n".join(cells))  # a tenth of the memory of separate strings
+        return numbers, columns, empty
+
+    def cells(self, index: int) -> list[str]:
+        return "\n".join(self._body[1][index]).split("\n")
 
     def column(self, index: int) -> FloatArray:
         """Return a column, with NaN for each empty cell and each empty row."""
-        cells = {}
-        for number, row in self._rows(self.start, self.stop):
-            # Spaces do not show which cell is absent, unless all that is left is a turn number.
-            short = self.delimiter == " " and 0 < len(row) < self.width
-            if any(row[self.width :]) or (short and not (len(row) == 1 and row[0].isdigit())):
-                raise ValueError(
-                    f"line {number + 1} has {len(row)} cells where the others have {self.width}: "
-                    f"{self.lines[number][:80]!r}. Write nan for a missing value, and start a "
-                    "remark with #"
-                )
-            cell = row[index] if index < len(row) else ""
-            cells[number] = "" if cell.lower() in _MISSING else cell.translate(_PLAIN)
+        raw = self.cells(index)
+        if self.decimal != "," and self.delimiter != ";" and _ONLY_DIGITS.fullmatch("".join(raw)):
+            with contextlib.suppress(ValueError):  # the loop below finds the line
+                plain = np.array([cell or "nan" for cell in raw], dtype=float)
+                if not np.isinf(plain).any():
+                    return plain
+        cells = {
+            number: "" if cell.lower() in _MISSING else cell.translate(_PLAIN)
+            for number, cell in zip(self._body[0], raw, strict=True)
+        }
         mark = self.decimal or self._decimal_mark([cell for cell in cells.values() if cell])
         to_python = str.maketrans({".": "", ",": "."} if mark == "," else {",": ""})
         values = []
@@ -210,8 +243,14 @@ class Table:
 
     def empty_rows(self) -> dict[int, int]:
         """Return the rows that hold nothing at all, as {place in a column: line number}."""
-        rows = enumerate(self._rows(self.start, self.stop))
-        return {place: number + 1 for place, (number, row) in rows if not any(row)}
+        numbers, _, empty = self._body
+        return {place: numbers[place] + 1 for place in empty}
+
+    def name_by_first_row(self) -> None:
+        """Take the first row of numbers as the header."""
+        self.headers.insert(0, [self.cells(i)[0] for i in range(self.width)])
+        self.start = self._body[0][0] + 1
+        del self._body
 
     def _decimal_mark(self, cells: list[str]) -> str:
         """Return the decimal mark of a column, where 1,234 may also stand for 1234."""
