@@ -190,3 +190,55 @@ def test_slope_is_recovered_from_a_tracked_echo():
 def test_slope_needs_a_single_echo(q):
     with pytest.raises(ValueError, match="single echo"):
         spectrum.recover_slope(echo(BEAM.replace(q=q or 0.01)), BEAM.replace(q=q))
+
+
+TURNS = np.arange(1024)
+NOISE = 0.01 * np.random.default_rng(1).normal(size=1024)
+
+
+def steady(tune, size):
+    return size * np.sin(2 * np.pi * tune * TURNS + 0.4)
+
+
+@pytest.mark.parametrize("noise", [0, 1])
+@pytest.mark.parametrize(
+    "other",
+    [steady(0.0012, 3), steady(0.013, 2), steady(0.32, 0.5), steady(0.0012, 3) + steady(0.006, 1)],
+    ids=["orbit", "synchrotron", "interference", "two"],
+)
+def test_a_higher_line_is_not_taken_for_the_beam(other, noise):
+    x = pulse(n=1024) + other + noise * NOISE
+    line = el.echo_spectrum(x)
+    assert abs(line.tunes[line.amplitude.argmax()] - 0.243) > 0.05
+    assert (line.peak, line.mean) == pytest.approx((0.243, 0.242), abs=3e-4)
+
+
+@pytest.mark.parametrize("noise", [0, 1])
+@pytest.mark.parametrize("tune", [0.0012, 0.013])
+def test_a_slow_line_alone_is_refused(tune, noise):
+    with pytest.raises(ValueError, match="only a slow line"):
+        el.echo_spectrum(steady(tune, 1) + noise * NOISE)
+
+
+@pytest.mark.parametrize("rough", [None, 0.32])
+def test_the_line_of_spikes_is_refused(rough):
+    hit = (0.323 * TURNS % 1 < 0.15) & (np.random.default_rng(2).random(1024) < 0.7)
+    with pytest.raises(ValueError, match="spikes"):
+        el.echo_spectrum(np.where(hit, -8, pulse(mu=-5e-3, n=1024) + NOISE), tune=rough)
+
+
+def test_a_rough_tune_settles_a_doubt_and_the_side_of_one_half():
+    x = pulse(n=1024) + steady(0.1, 3) + NOISE
+    with pytest.raises(ValueError, match="either could be the beam's"):
+        el.echo_spectrum(x)
+    assert el.echo_spectrum(x, tune=20.25).peak == pytest.approx(0.243, abs=3e-4)
+    assert el.echo_spectrum(x, tune=0.75).peak == pytest.approx(0.757, abs=3e-4)
+    with pytest.raises(ValueError, match="within 0.03 of tune 0.4"):
+        el.echo_spectrum(x, tune=0.4)
+    with pytest.raises(ValueError, match="contradicts above_half"):
+        el.echo_spectrum(x, tune=0.25, above_half=True)
+
+
+def test_a_slow_pulse_and_a_steady_oscillation_are_still_measured():
+    assert el.echo_spectrum(pulse(tune=0.02)).peak == pytest.approx(0.018, abs=1e-4)
+    assert el.echo_spectrum(steady(0.31, 1) + NOISE).peak == pytest.approx(0.31, abs=1e-5)

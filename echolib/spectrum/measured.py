@@ -1,0 +1,92 @@
+"""The spectrum of a sampled pulse."""
+
+import dataclasses
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from echolib import _checks
+from echolib._checks import FloatArray
+from echolib.spectrum.lines import betatron_line
+
+MIN_SAMPLES = 16
+_PADDING = 16  # points of the spectrum to one FFT bin
+_BAND = 4  # half-width, in FWHM, of the band over which a measured mean is taken
+# White noise exceeds k times its median amplitude in one bin out of 2^(k²).
+_NOISE_FLOOR = 3
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The amplitude spectrum of a pulse.
+
+    Attributes:
+        peak: Tune at which the amplitude is largest.
+        mean: Mean tune, weighted by the amplitude.
+        fwhm: Full width of the amplitude at half its maximum, as a difference of tunes.
+        tunes: The tunes at which `amplitude` is given, ascending.
+        amplitude: |Σ x(t) exp(2πi·tune·t)|, in the unit of x times turns.
+    """
+
+    peak: float
+    mean: float
+    fwhm: float
+    tunes: FloatArray = dataclasses.field(repr=False)
+    amplitude: FloatArray = dataclasses.field(repr=False)
+
+
+def echo_spectrum(x: ArrayLike, *, above_half: bool = False, tune: float | None = None) -> Spectrum:
+    """Return the spectrum of a sampled pulse, resolved to a small fraction of an FFT bin.
+
+    `x` should hold one pulse, near its middle. An orbit offset and a steady drift are removed.
+    The amplitude, the peak and the width come from the pulse as it stands. The mean comes from
+    the pulse under a Hann window, which removes the leakage from the cut ends and leaves the mean
+    of a centred echo unchanged. It counts what stands above the noise within four widths of the
+    peak.
+
+    The line measured is the betatron line, which need not be the highest: a wandering orbit, a
+    synchrotron line and steady interference are passed over. A ValueError says so if the line
+    cannot be told, or is made by spikes. `amplitude` still holds every line.
+
+    Args:
+        x: Position on consecutive turns, real, in any unit.
+        above_half: Whether the fractional tune lies above 0.5. One monitor cannot tell.
+        tune: A rough betatron tune. The highest line within 0.03 of it is measured, and it also
+            tells on which side of 0.5 the line lies.
+    """
+    above_half = _checks.flag("above_half", above_half)
+    if tune is not None:
+        tune = _checks.real("tune", tune, low=0) % 1
+        if above_half and tune < 0.5:
+            raise ValueError(f"tune = {tune:g} contradicts above_half=True: leave that out")
+        above_half = above_half or tune > 0.5
+    pulse = _oscillation(x)
+    size = 2 * fft.next_fast_len(_PADDING // 2 * pulse.size)
+    tunes = fft.rfftfreq(size)
+    plain, tapered = np.abs(fft.rfft([pulse, pulse * np.hanning(pulse.size)], size))
+    if above_half:
+        tunes, plain, tapered = 1 - tunes[::-1], plain[::-1], tapered[::-1]
+    peak, fwhm = betatron_line(pulse, tunes, plain, tune).measured()
+    band = (np.abs(tunes - peak) <= _BAND * fwhm) & (tapered > _NOISE_FLOOR * np.median(tapered))
+    if not band.any():
+        raise ValueError("x must hold the pulse near its middle, but there it is only noise")
+    mean = float(np.average(tunes[band], weights=tapered[band]))
+    return Spectrum(peak, mean, fwhm, tunes, plain)
+
+
+def _oscillation(x: ArrayLike) -> FloatArray:
+    """Return `x` less the straight line that fits it best."""
+    if np.ma.is_masked(x):
+        raise ValueError("x must have a sample on every turn, but some are masked")
+    samples = _checks.reals("x", x)
+    if samples.ndim != 1 or samples.size < MIN_SAMPLES:
+        raise ValueError(
+            f"x must be one row of at least {MIN_SAMPLES} samples, got shape {samples.shape}"
+        )
+    turns = np.arange(samples.size) - (samples.size - 1) / 2
+    pulse = samples - samples.mean()
+    pulse -= turns * (turns @ pulse) / (turns @ turns)
+    if np.abs(pulse).max() <= 1e-13 * np.abs(samples).max():
+        raise ValueError("x must oscillate, but it is constant or drifts steadily")
+    return pulse
