@@ -86,6 +86,12 @@ class Effects:
         """Rms tune spread |ξ₁|σ_δ from the first-order chromaticity."""
         return abs(self.chromaticity) * self.momentum_spread
 
+    @property
+    def synchrotron_period(self) -> float:
+        """Turns after which the chromatic phases come back: 1/ν_s, or infinity if none do."""
+        chromatic = self.chromaticity or self.second_chromaticity
+        return 1 / self.synchrotron_tune if chromatic and self.synchrotron_tune else math.inf
+
 
 def as_effects(value: object) -> Effects:
     """Return `value` as `Effects`. A mapping passes, such as `dataclasses.asdict` makes."""

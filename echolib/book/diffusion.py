@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,32 +11,20 @@ from scipy.interpolate import CubicSpline
 from scipy.linalg import lapack
 
 from echolib._checks import ComplexArray, FloatArray
-from echolib.experiment import Experiment
+from echolib.experiment import Experiment, refuse_effects
 from echolib.measure.diffusion import DiffusionFit, fit_diffusion
 from echolib.tracking.rings import IdealRing, Ring
 from echolib.tracking.run import track
 
 
-class Solution(NamedTuple):
-    """The moduli of two parts of the centroid at turn 2τ, over the kick.
-
-    They add with a relative phase that depends on the tune.
-    """
-
-    echo: float
-    first_signal: float
-
-
-def _evolve(
-    f: ComplexArray, z: FloatArray, eta: float, d: FloatArray, loss: FloatArray, steps: int
-) -> ComplexArray:
-    """Advance ∂f/∂s = iηz f + ∂z(d ∂z f) − loss·f from s = 0 to 1, with no flux at the ends.
+def _evolve(f: ComplexArray, z: FloatArray, eta: float, d: FloatArray, steps: int) -> ComplexArray:
+    """Advance ∂f/∂s = iηz f + ∂z(d ∂z f) from s = 0 to 1, with no flux at the ends.
 
     `z` holds the centres of equal cells and `d` the values on the faces between them. Each step
     is half a rotation, a Crank-Nicolson step of the diffusion, and half a rotation.
     """
     link = d / (z[1] - z[0]) ** 2 / (2 * steps)
-    diagonal = 1 + np.r_[link, 0] + np.r_[0, link] + loss / (2 * steps)
+    diagonal = 1 + np.r_[link, 0] + np.r_[0, link]
     factors = lapack.zgttrf(-link, diagonal, -link)[:-1]
     half_turn = np.exp(0.5j * eta * z / steps)
     for _ in range(steps):
@@ -46,27 +33,25 @@ def _evolve(
     return f
 
 
-def solve(
-    e: Experiment, D0: float = 0.0, D1: float = 0.0, *, in_angle: bool = False, fineness: int = 1
-) -> Solution:
-    """Solve the diffusion equation on a grid, for the centroid at turn 2τ.
+def solve(e: Experiment, D0: float = 0.0, D1: float = 0.0, *, fineness: int = 1) -> float:
+    """Solve (D.1), which unlike the exact solution has a D₀, for the first echo over the kick.
 
     Neither η nor q is expanded. The first harmonic of the kicked beam is carried forward to the
     quadrupole, the expected final w of a particle is carried back to it, and their product is
-    integrated across the kick. Higher harmonics, which make the later echoes, are left out.
+    integrated across the kick.
 
     Args:
         e: The experiment.
         D0: Constant part of the diffusion coefficient, in m²/turn.
         D1: Coefficient of J/ε, in m²/turn.
-        in_angle: Add the diffusion D₁/4εJ in angle that comes with random kicks.
         fineness: Factor on the numbers of cells, steps and angles.
     """
+    refuse_effects(e, "the grid in action", "use echolib.book.fokker_planck")
     top = (e.a / np.sqrt(2) + 3.6) ** 2
     cells = fineness * int(top * max(40, 8 * abs(e.eta)))
     z = (np.arange(2 * cells) + 0.5) * top / cells  # twice as far, since the kick stretches J
     d0, d1 = np.array([D0, D1]) * e.delay / e.emittance**2
-    equation = (z, e.eta, d0 + d1 * (z[1:] + z[:-1]) / 2, in_angle * d1 / (4 * z), 40 * fineness)
+    equation = (z, e.eta, d0 + d1 * (z[1:] + z[:-1]) / 2, 40 * fineness)
 
     r = np.sqrt(2 * z)  # amplitude in beam sizes
     harmonic = np.exp(-((r - e.a) ** 2) / 2) * special.ive(1, e.a * r)
@@ -76,9 +61,7 @@ def solve(
     angle = np.exp(1j * np.linspace(0, np.pi, 32 * fineness, endpoint=False))
     w = r[:cells, None] * (angle + 1j * e.q * angle.real)
     outcome = w * final(np.minimum(np.abs(w) ** 2 / 2, z[-1])) * top / cells / e.a
-    density = beam.conj() * angle  # the beam holds this and its complex conjugate
-    echo, first_signal = (abs((f * outcome).mean(axis=1).sum()) for f in (density, density.conj()))
-    return Solution(float(echo), float(first_signal))
+    return float(abs((beam.conj() * angle * outcome).mean(axis=1).sum()))
 
 
 def tracked_echoes(
@@ -104,7 +87,7 @@ def tracked_echoes(
 
 
 def quiet_fit(
-    scan: Sequence[Experiment], amplitudes: ArrayLike, errors: ArrayLike, model: str = "dqt"
+    scan: Sequence[Experiment], amplitudes: ArrayLike, errors: ArrayLike, model: str | None = None
 ) -> DiffusionFit:
     """Return `fit_diffusion`, with its warnings left in its notes."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):
@@ -112,7 +95,7 @@ def quiet_fit(
 
 
 def pulls(
-    scan: Sequence[Experiment], D1: float, n_particles: int, n_seeds: int, model: str = "dqt"
+    scan: Sequence[Experiment], D1: float, n_particles: int, n_seeds: int, model: str | None = None
 ) -> FloatArray:
     """Return (fitted − true D₁)/error for `n_seeds` independent tracked scans."""
     scans = (tracked_echoes(scan, D1, n_particles, seed) for seed in range(n_seeds))

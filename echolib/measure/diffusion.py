@@ -11,14 +11,15 @@ from scipy import optimize, special
 
 from echolib import _checks
 from echolib._checks import FloatArray
-from echolib.experiment import Experiment
+from echolib.experiment import Experiment, refuse_effects
 from echolib.measure.planning import DECOHERED, remnant
 from echolib.theory.models import echo_amplitude
 
-_MODELS = ("small-kick", "dqt")
+_MODELS = ("small-kick", "dqt", "exact")
 _SMALL_KICK = 0.3  # beam sizes
 _SMALL_GROWTH = 0.05  # of the emittance after the dipole kick, by the time of the echo
 _UNLIKELY = 0.003  # the chance of a misfit large enough to warn of
+_CAVEAT = "The error leaves out any effect that was not given: chromaticity can mimic diffusion."
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class DiffusionFit:
 
     def __str__(self) -> str:
         head = f"D1 = {self.D1:.3g} ± {self.error:.2g} m²/turn, misfit {self.misfit:.2f}"
-        return "\n".join([head, *(f"- {note}" for note in self.notes)])
+        return "\n".join([head, *(f"- {note}" for note in self.notes), _CAVEAT])
 
 
 def alpha(e: Experiment, D: float) -> float:
@@ -50,26 +51,47 @@ def alpha(e: Experiment, D: float) -> float:
 
 
 def diffused_echo(
-    experiment: Experiment, *, D0: float = 0.0, D1: float = 0.0, model: str = "dqt"
+    experiment: Experiment, *, D0: float = 0.0, D1: float = 0.0, model: str | None = None
 ) -> float:
     """Return the first echo at turn 2τ over the dipole kick, with diffusion D₀ + D₁J/ε in action.
-
-    The beam must have decohered before the quadrupole kick, and its emittance must grow little.
 
     Args:
         experiment: The beam and the kicks.
         D0: The part of the diffusion coefficient that is the same at every action, in m²/turn.
         D1: The part that is proportional to the action, at J = ε, in m²/turn.
         model: "small-kick" for Eq. (D.4) of the chapter on diffusion, which holds for kicks up to
-            0.3 beam sizes, or "dqt" for Eq. (D.6), which holds for any.
+            0.3 beam sizes, or "dqt" for Eq. (D.6), which holds for any. Both need a beam that
+            has decohered, little growth and no effects. "exact" needs none of that, but has no D₀.
+            The default is "exact" for an experiment with effects, and else "dqt".
     """
-    e, small_kick = experiment, _checks.one_of("model", model, _MODELS) == "small-kick"
-    alpha0 = alpha(e, _checks.real("D0", D0, low=0))
-    s = 1 + _checks.real("alpha of D1", alpha(e, _checks.real("D1", D1, low=0)))
-    if small_kick:
+    e, model = experiment, _model(model, [experiment])
+    D0, D1 = _checks.real("D0", D0, low=0), _checks.real("D1", D1, low=0)
+    if model == "exact":
+        if D0:
+            raise ValueError(f"model 'exact', which effects need, has no D0; got D0 = {D0:g}")
+        if D1 and e.effects.growth_rate:
+            raise ValueError("give D1 or the experiment's growth_rate = D1/emittance², not both")
+        return echo_amplitude(_growing(e, D1) if D1 else e)
+    alpha0, s = alpha(e, D0), 1 + _checks.real("alpha of D1", alpha(e, D1))
+    if model == "small-kick":
         return math.exp(-alpha0) * abs(e.Q) * math.hypot(s, e.Q) ** -3
     undamped = echo_amplitude(e.replace(kick=e.kick / math.sqrt(s), q=e.q / s), model="dqt")
     return math.exp(-alpha0 - e.a**2 / 2 * (1 - 1 / s)) * s**-2 * undamped
+
+
+def _model(model: str | None, scan: Sequence[Experiment]) -> str:
+    if model is None:
+        return "exact" if any(e.effects.active for e in scan) else "dqt"
+    if _checks.one_of("model", model, _MODELS) != "exact":
+        for e in scan:
+            refuse_effects(e, f"model {model!r}")
+    return model
+
+
+def _growing(e: Experiment, D1: float) -> Experiment:
+    """Return the experiment with the diffusion D₁ in place of its own."""
+    _checks.real("D1/emittance²", D1 / e.emittance**2, high=1)
+    return e.replace(effects=e.effects.replace(growth_rate=D1 / e.emittance**2))
 
 
 def fit_diffusion(
@@ -77,12 +99,13 @@ def fit_diffusion(
     amplitudes: ArrayLike,
     errors: ArrayLike,
     *,
-    model: str = "dqt",
+    model: str | None = None,
 ) -> DiffusionFit:
     """Fit D₁ ≥ 0 of `diffused_echo` to the echoes of a scan, with D₀ = 0.
 
-    The experiments' parameters are taken as exact. A UserWarning tells of a scan outside the
-    model's range, a large misfit, echoes lost in the noise, or a D₁ that is not significant.
+    The experiments' parameters are taken as exact, and so are their effects but `growth_rate`,
+    which D₁ replaces. A UserWarning tells of a scan outside the model's range, a large misfit,
+    echoes lost in the noise, or a D₁ that is not significant. `fit_scan` starts from raw records.
 
     Args:
         experiments: Two or more, of one beam. They may differ in q and kick as well as in delay.
@@ -91,7 +114,11 @@ def fit_diffusion(
         model: As in `diffused_echo`.
     """
     scan, measured, sigma = _checked_scan(experiments, amplitudes, errors)
+    model = _model(model, scan)
+    given = max(e.effects.growth_rate for e in scan) * scan[0].emittance ** 2
+    scan = [_growing(e, 0.0) for e in scan]
     unit = 1 / max(alpha(e, 1.0) for e in scan)  # the D₁ that makes the largest α₁ equal to 1
+    most = min(1e6, scan[0].emittance ** 2 / unit / 2) if model == "exact" else 1e6
 
     def predicted(x: float) -> FloatArray:
         return np.array([diffused_echo(e, D1=x * unit, model=model) for e in scan])
@@ -100,8 +127,8 @@ def fit_diffusion(
         return (predicted(x[0]) - measured) / sigma
 
     # Past the optimum Q an echo is not monotonic in D₁, so search widely before descending.
-    start = min(np.geomspace(1e-4, 1e4, 17), key=lambda x: np.sum(residuals([x]) ** 2))
-    best = optimize.least_squares(residuals, [start], bounds=(0, 1e6), gtol=None)
+    start = min(most * np.geomspace(1e-10, 1e-2, 17), key=lambda x: np.sum(residuals([x]) ** 2))
+    best = optimize.least_squares(residuals, [start], bounds=(0, most), gtol=None)
     information = float(np.sum(best.jac**2))
     if information == 0 or (measured < 3 * sigma).all():
         raise ValueError(
@@ -112,6 +139,8 @@ def fit_diffusion(
     chi2, freedom = 2 * float(best.cost), len(scan) - 1
 
     notes = _outside_range(scan, D1, model)
+    if given:
+        notes.append(f"D1 is the whole diffusion: it replaces the given {given:.3g} m²/turn.")
     if special.chdtrc(freedom, chi2) < _UNLIKELY:
         notes.append("The misfit is large: the model or the errors do not describe the scan.")
     if (measured < 3 * sigma).any():
@@ -152,13 +181,15 @@ def _checked_scan(
 def _outside_range(scan: list[Experiment], D1: float, model: str) -> list[str]:
     """Name each assumption of the model that the scan breaks."""
     a = max(e.a for e in scan)
-    left = max(remnant(e, e.delay) for e in scan)
+    left = max(remnant(e, n * e.delay) for e in scan for n in (1, 2))  # it may recohere
     growth = max(2 * e.delay * D1 / (e.emittance * e.final_emittance) for e in scan)
     notes = []
     if model == "small-kick" and round(a, 2) > _SMALL_KICK:
         notes.append(f"A kick of {a:.2g} beam sizes is not small: use model='dqt'.")
     if left > DECOHERED:
         notes.append(f"A delay is too short: {left:.1%} of the first signal is left, above 1%.")
-    if growth > _SMALL_GROWTH:
-        notes.append(f"The emittance grows by {growth:.1%} before an echo, above 5%.")
+    if model != "exact" and growth > _SMALL_GROWTH:
+        notes.append(
+            f"The emittance grows by {growth:.1%} before an echo, above 5%: use model='exact'."
+        )
     return notes

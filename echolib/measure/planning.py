@@ -5,13 +5,24 @@ import dataclasses
 import math
 
 from echolib import _checks
-from echolib.experiment import Experiment
+from echolib.experiment import Effects, Experiment
+from echolib.measure.best_delay import best_delay
 from echolib.theory.integrals import MAX_A
 from echolib.theory.models import decoherence, echo_amplitude, optimal_q
 
 DECOHERED = 0.01  # the share of the first signal that may be left at the quadrupole kick
 _MAX_DELAY = 10**8
 _CLEAR_SIGNAL = 3.0
+_WORTH_A_NOTE = 1.2  # how much larger the echo of a forbidden delay must be, to be mentioned
+_AS_LONG = 0.98  # of max_delay: the search prefers a slightly shorter delay that is nearly as good
+_WHOLE_PERIODS = 0.1  # how near a whole number of synchrotron periods counts as one
+# Each effect that has a cost, and the fields that switch it off.
+_EFFECTS = {
+    "cross_slope": ("cross_slope",),
+    "chromaticity": ("chromaticity", "second_chromaticity"),
+    "growth_rate": ("growth_rate", "other_growth_rate"),
+    "damping_rate": ("damping_rate",),
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -20,10 +31,13 @@ class Plan:
 
     Attributes:
         experiment: The experiment to run, with its kick, delay and q.
-        echo: Amplitude of the first echo at turn 2τ, in m, without diffusion.
+        echo: Amplitude of the first echo at turn 2τ, in m, with the experiment's effects.
         signal_to_noise: The echo over the rms noise of one reading of the monitor.
         remnant: Envelope of the first signal at the quadrupole kick, over the dipole kick.
         notes: Which limit set the delay, and what stands in the experiment's way.
+        costs: The share of the echo that each effect takes, against the best plan for the same
+            ring without it. The keys are those of "cross_slope", "chromaticity" (both orders),
+            "growth_rate" (both planes) and "damping_rate" that the ring has.
     """
 
     experiment: Experiment
@@ -31,6 +45,7 @@ class Plan:
     signal_to_noise: float
     remnant: float
     notes: tuple[str, ...]
+    costs: dict[str, float] = dataclasses.field(default_factory=dict, hash=False)
 
     @property
     def decohered(self) -> bool:
@@ -49,6 +64,8 @@ class Plan:
             "signal to noise": f"{self.signal_to_noise:.3g} on one turn",
             "decohered": f"{'yes' if self.decohered else 'no'}, {self.remnant:.1%} is left",
         }
+        for name, cost in self.costs.items():
+            rows[name] = f"{'costs' if cost > -0.005 else 'adds'} {abs(cost):.0%} of the echo"
         lines = [f"{name:<20} {text}" for name, text in rows.items()]
         return "\n".join(lines + [f"- {note}" for note in self.notes])
 
@@ -63,12 +80,16 @@ def plan(
     max_q: float,
     monitor_noise: float,
     max_delay: int = 100_000,
+    effects: Effects = Effects(),  # noqa: B008 (frozen)
 ) -> Plan:
     """Return the experiment that gives the largest first echo in the shortest time.
 
     The dipole kick is the largest allowed. The delay is the shortest at which the first signal has
     fallen to 1% and the quadrupole can reach the optimum Q of DQT, but at most `max_delay`. Then q
     is that optimum, but at most `max_q`. The echo is that of the exact solution.
+
+    With `effects`, the delay and q are searched for the largest exact echo, among the delays at
+    which the first signal has fallen to 1%. Of those within 0.1% of it, the shortest is taken.
 
     Args:
         tune: Betatron tune at zero amplitude.
@@ -80,6 +101,7 @@ def plan(
         max_q: Strongest quadrupole kick, β at the quadrupole over its focal length, up to 1.
         monitor_noise: Rms noise of one reading of the monitor, in m.
         max_delay: Longest delay, in turns, up to 10⁸.
+        effects: The other plane, the energy spread, diffusion and damping.
     """
     max_kick = _checks.positive("max_kick", max_kick)
     max_q = _checks.real("max_q", max_q, 1e-9, 1)
@@ -93,6 +115,7 @@ def plan(
         kick=max_kick,
         q=max_q,
         delay=max_delay,
+        effects=effects,
     )
     if e.a > MAX_A:
         raise ValueError(
@@ -106,26 +129,91 @@ def plan(
         )
 
     eta_per_turn = 2 * math.pi * abs(e.mu)
-    long_wait = e.replace(delay=math.ceil(10 / eta_per_turn))  # 1/(1 + η²) < 1% whatever the kick
+    # After this delay 1/(1 + η²) < 1%, whatever the kick.
+    long_wait = e.replace(delay=math.ceil(10 / eta_per_turn), effects=Effects())
     best_Q = optimal_q(long_wait, model="dqt") * abs(long_wait.eta)
-    to_reach_Q = math.ceil(best_Q / (max_q * eta_per_turn))
-    to_decohere = bisect.bisect(
-        range(long_wait.delay), False, key=lambda turn: remnant(e, turn) <= DECOHERED
-    )
-    delay = min(max(to_decohere, to_reach_Q), max_delay)
-    best_q = best_Q / (eta_per_turn * delay)
-    e = e.replace(delay=delay, q=min(best_q, max_q))
+    search = _Search(max_q, max_delay, best_Q, long_wait.delay)
+    e, notes = search.real_ring(e) if e.effects.active else search.ideal_ring(e)
 
     echo = e.kick * echo_amplitude(e)
-    notes = _limits(delay, to_decohere, to_reach_Q, best_q) + _resonances(e)
+    notes += _resonances(e)
     if echo < _CLEAR_SIGNAL * monitor_noise:
         notes.append("The echo is under 3 times the noise: it needs a fit or averaging.")
-    return Plan(e, echo, echo / monitor_noise, remnant(e, delay), tuple(notes))
+    return Plan(e, echo, echo / monitor_noise, remnant(e, e.delay), tuple(notes), search.costs(e))
 
 
 def remnant(e: Experiment, turn: int) -> float:
-    """Return the envelope of the first signal over the dipole kick, Eq. (A.6)."""
+    """Return the envelope of the first signal over the dipole kick."""
     return float(abs(decoherence(e, turn))) / e.kick
+
+
+@dataclasses.dataclass(frozen=True)
+class _Search:
+    """The limits of a plan, the best Q of the ideal ring, and a delay in which it decoheres."""
+
+    max_q: float
+    max_delay: int
+    best_Q: float
+    long_wait: int
+
+    def to_decohere(self, e: Experiment) -> int:
+        """Return the first turn from which the first signal stays under 1%."""
+        if e.effects.synchrotron_period < math.inf:  # what the momentum takes, it gives back
+            e = _without(e, "chromaticity")
+        turns = range(self.long_wait)
+        return bisect.bisect(turns, False, key=lambda turn: remnant(e, turn) <= DECOHERED)
+
+    def ideal_ring(self, e: Experiment) -> tuple[Experiment, list[str]]:
+        """Return the shortest experiment that reaches the best Q, and what set its delay."""
+        eta_per_turn, to_decohere = 2 * math.pi * abs(e.mu), self.to_decohere(e)
+        to_reach_Q = math.ceil(self.best_Q / (self.max_q * eta_per_turn))
+        delay = min(max(to_decohere, to_reach_Q), self.max_delay)
+        q = self.best_Q / (eta_per_turn * delay)
+        e = e.replace(delay=delay, q=min(q, self.max_q))
+        return e, _limits(delay, to_decohere, to_reach_Q, q)
+
+    def best(self, e: Experiment) -> Experiment:
+        """Return the experiment with the largest echo, of those that let the beam decohere."""
+        low = min(self.to_decohere(e), self.max_delay)
+        return best_delay(e, low, self.max_delay, self.max_q, self.best_Q)
+
+    def real_ring(self, e: Experiment) -> tuple[Experiment, list[str]]:
+        """Return the best experiment, and what set its delay."""
+        e, to_decohere = self.best(e), self.to_decohere(e)
+        periods = e.delay / e.effects.synchrotron_period
+        if e.delay < to_decohere:
+            notes = [f"max_delay binds: the beam needs {to_decohere} turns to decohere."]
+        elif round(periods) and abs(periods - round(periods)) < _WHOLE_PERIODS:
+            notes = [f"The delay is {periods:.2f} synchrotron periods: a whole number refocuses."]
+        elif e.delay == to_decohere:
+            notes = ["Decoherence sets the delay: waiting longer gains nothing."]
+        else:
+            notes = [f"The echo is largest here; the beam decoheres in {to_decohere} turns."]
+        if e.delay > _AS_LONG * self.max_delay and e.delay >= to_decohere:
+            notes.append("max_delay binds: a longer delay may give more.")
+        if math.isclose(e.q, self.max_q):
+            notes.append("max_q binds: a stronger quadrupole would give more.")
+        shorter = min(to_decohere, self.max_delay)
+        early = best_delay(e, math.ceil(shorter / 10), shorter, self.max_q, self.best_Q)
+        if (echo := echo_amplitude(early)) > _WORTH_A_NOTE * echo_amplitude(e):
+            notes.append(
+                f"A delay of {early.delay} turns with q = {early.q:.3g} gives {echo:.1%} of the"
+                f" kick, but with {remnant(early, early.delay):.0%} of the first signal left."
+            )
+        return e, notes
+
+    def costs(self, e: Experiment) -> dict[str, float]:
+        """Return the share of the echo that each effect takes from the best plan without it."""
+        costs = {}
+        for name, fields in _EFFECTS.items():
+            if any(getattr(e.effects, field) for field in fields) and e.effects.active:
+                without = echo_amplitude(self.best(_without(e, name)))
+                costs[name] = 1 - echo_amplitude(e) / without if without else 0.0
+        return costs
+
+
+def _without(e: Experiment, name: str) -> Experiment:
+    return e.replace(effects=e.effects.replace(**dict.fromkeys(_EFFECTS[name], 0.0)))
 
 
 def _limits(delay: int, to_decohere: int, to_reach_Q: int, best_q: float) -> list[str]:

@@ -92,9 +92,9 @@ def _swing(tune: float, turns: ArrayLike) -> ComplexArray:
     return full + (turns - whole) * half**2
 
 
-def momentum(effects: Effects, m: ArrayLike, delay: int, T: ArrayLike) -> ComplexArray:
+def momentum(effects: Effects, m: ArrayLike, delay: ArrayLike, T: ArrayLike) -> ComplexArray:
     """Return M_n, Eq. (R.5), at T turns after the quadrupole kick."""
-    m, T = np.asarray(m), np.asarray(T)
+    m, delay, T = np.asarray(m), np.asarray(delay), np.asarray(T)
 
     def total(j: int) -> ComplexArray:
         tune = j * effects.synchrotron_tune

@@ -28,7 +28,10 @@ class Theory:
     def term(
         self, experiment: Experiment, n: ArrayLike, turns: ArrayLike, q: ArrayLike
     ) -> ComplexArray:
-        """Return the echo over kick·exp(iΦ), from Eqs. (2.23) and (2.25)."""
+        """Return the echo over kick·exp(iΦ), from Eqs. (2.23) and (2.25).
+
+        T₃ has the sign that the paper prints.
+        """
         emittance = experiment.final_emittance if self.growth else experiment.emittance
         rate, q = 2 * np.pi * experiment.tune_slope * emittance, np.asarray(q)
         a1 = 1 - 1j * rate * (np.asarray(turns) - 2 * experiment.delay)

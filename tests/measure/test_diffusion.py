@@ -27,13 +27,13 @@ def echoes(scan, **options):
 def test_the_formula_solves_the_diffusion_equation(model, a, alpha0, alpha1):
     e = experiment(a, delay=500, q=0.01)
     D0, D1 = np.array([alpha0, alpha1]) / alpha(e, 1.0)
-    solved = solve(e, D0, D1, fineness=2).echo
+    solved = solve(e, D0, D1, fineness=2)
     assert el.diffused_echo(e, D0=D0, D1=D1, model=model) == pytest.approx(solved, rel=3e-3)
 
 
 def test_without_diffusion_the_grid_gives_the_exact_echo():
     e = experiment(a=1, delay=25, q=0.25)
-    assert solve(e).echo == pytest.approx(el.echo_amplitude(e), rel=1e-4)
+    assert solve(e) == pytest.approx(el.echo_amplitude(e), rel=1e-4)
 
 
 @pytest.mark.parametrize(("model", "a"), [("small-kick", 0.3), ("dqt", 2)])
@@ -45,14 +45,15 @@ def test_the_formula_matches_tracking(model, a, slope):
     assert tracked < 0.5 * el.diffused_echo(e, model=model)
 
 
-def test_under_strong_growth_tracking_follows_the_grid_and_not_the_formula():
+@pytest.mark.slow
+def test_under_strong_growth_tracking_follows_the_exact_echo_and_not_the_formula():
     e = experiment(a=1, delay=25, q=0.25)
     D1 = 1 / alpha(e, 1.0)
     noise = np.sqrt(2 * e.beta * D1 / e.emittance)
     pair = [e, e.replace(tune=e.tune + 1 / (4 * e.delay))]  # this reverses the first signal alone
     ends = [el.track(s, 51, 3e6, ring=el.IdealRing(), noise=noise).centroid[-1] for s in pair]
     echo = abs(np.mean(ends)) / e.kick
-    assert echo == pytest.approx(solve(e, D1=D1, in_angle=True).echo, rel=0.04)
+    assert echo == pytest.approx(el.diffused_echo(e, D1=D1, model="exact"), rel=0.04)
     assert echo < 0.93 * el.diffused_echo(e, D1=D1)
 
 
@@ -64,6 +65,7 @@ def test_a_tracked_scan_gives_D1_within_ten_per_cent():
     assert "m²/turn" in str(fit)
 
 
+@pytest.mark.slow
 def test_the_error_bar_is_honest_over_tracked_seeds():
     deviations = pulls(delay_scan(2, 0.04, (60, 80, 100, 120)), 4e-19, 2000, 500)
     assert np.mean(abs(deviations) < 1) == pytest.approx(0.683, abs=0.06)
@@ -115,7 +117,7 @@ def test_each_doubt_gives_its_own_warning(scan, truth, error, model, message):
         ({"amplitudes": [0.01, 0.0]}, "must hold an echo"),
         ({"errors": 0}, "errors must be greater"),
         ({"errors": [0.1] * 3}, "errors must be 1 or 2"),
-        ({"model": "exact"}, "model must be one of"),
+        ({"model": "qt"}, "model must be one of"),
     ],
 )
 def test_a_bad_scan_is_refused(changes, message):
@@ -136,3 +138,58 @@ def test_limits(model):
     assert el.diffused_echo(experiment(), D0=1, D1=1, model=model) == 0
     e = experiment(a=0)
     assert el.diffused_echo(e, model=model) == pytest.approx(el.echo_amplitude(e, model="dqt"))
+
+
+RING = el.Effects(
+    chromaticity=1.0,
+    momentum_spread=5e-4,
+    synchrotron_tune=0.0035,
+    cross_slope=1e5,
+    other_emittance=1e-7,
+)
+
+
+def tracked_scan(effects):
+    scan = [e.replace(effects=effects) for e in delay_scan(2, 0.03, (60, 80, 100, 120))]
+    return scan, *tracked_echoes(scan, 0.0, 100_000)
+
+
+@pytest.mark.slow
+def test_chromaticity_is_taken_for_diffusion_only_if_it_is_not_given():
+    scan, amplitudes, errors = tracked_scan(RING)
+    with pytest.warns(UserWarning, match="no significant diffusion"):
+        informed = el.fit_diffusion(scan, amplitudes, errors)
+    assert 3 * informed.error > informed.D1
+    naive = el.fit_diffusion([e.replace(effects={}) for e in scan], amplitudes, errors)
+    assert 10 * naive.error < naive.D1
+    assert "chromaticity can mimic" in str(naive)
+
+
+def test_the_fit_finds_the_whole_diffusion_of_a_real_ring():
+    with pytest.warns(UserWarning, match="replaces the given 4e-19"):
+        fit = el.fit_diffusion(*tracked_scan(RING.replace(growth_rate=4e-5)))
+    assert pytest.approx(4e-19, abs=3 * fit.error) == fit.D1
+    assert fit.error < 0.1 * fit.D1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"model": "dqt"}, "'dqt' has no growth_rate"),
+        ({"model": "small-kick"}, "'small-kick' has no growth_rate"),
+        ({"D0": 1e-20}, "no D0"),
+        ({"D1": 1e-20}, "not both"),
+    ],
+)
+def test_an_effect_is_never_dropped(options, message):
+    with pytest.raises(ValueError, match=message):
+        el.diffused_echo(experiment().replace(effects={"growth_rate": 1e-5}), **options)
+
+
+def test_the_dqt_formula_is_the_limit_of_the_exact_one():
+    gaps = []
+    for delay in (200, 2000):
+        e = experiment(a=2, delay=delay, q=4 / delay)
+        D1 = 0.5 / alpha(e, 1.0)
+        gaps.append(abs(el.diffused_echo(e, D1=D1, model="exact") / el.diffused_echo(e, D1=D1) - 1))
+    assert gaps[1] < gaps[0] / 50 < 1e-3

@@ -78,6 +78,68 @@ def test_a_resonance_is_named_only_if_the_beam_crosses_it():
     assert "resonance" not in str(plan())
 
 
+def test_the_beam_reaches_three_beam_sizes_beyond_the_kick():
+    e = plan().experiment
+    edge = -3009 * (e.kick + 3 * e.sigma) ** 2 / (2 * e.beta)  # ν′J there
+    assert "resonance at 0.25" in str(plan(tune=0.25 - 0.97 * edge))
+    assert "resonance" not in str(plan(tune=0.25 - 1.03 * edge))
+
+
+BUNCH = el.Effects(chromaticity=4, momentum_spread=1e-3, synchrotron_tune=1 / 700)
+ROUND = el.Effects(cross_slope=6018, other_emittance=9.7e-8)
+RINGS = {
+    "bunch": BUNCH,
+    "round": ROUND,
+    "diffusing": el.Effects(growth_rate=2e-5),
+    "radiating": el.Effects(growth_rate=4e-5, damping_rate=2e-5),
+    "all": BUNCH.replace(cross_slope=6018, other_emittance=9.7e-8, growth_rate=1e-5),
+}
+
+
+@pytest.mark.parametrize("ring", RINGS)
+def test_no_other_delay_and_q_beat_the_plan_for_a_real_ring(ring):
+    p = plan(effects=RINGS[ring], max_delay=5000)
+    e, q = p.experiment, np.linspace(0.005, 0.05, 46)
+    rivals = [e.replace(delay=delay) for delay in range(700, 5001, 50)]
+    rivals = [r for r in rivals if abs(el.decoherence(r, r.delay)) < 0.01 * e.kick]
+    best = max(el.echo_amplitude(rival, q=q).max() for rival in rivals)
+    assert p.decohered and e.q <= 0.05
+    assert 0.998 * best < p.echo / e.kick < 1.02 * best
+
+
+def test_tracking_gives_the_echo_planned_for_a_real_ring():
+    p = plan(effects=RINGS["all"])
+    e = p.experiment
+    run = el.track(e, 2 * e.delay + 1, 2**15, ring=el.IdealRing(), sampling="sobol")
+    assert abs(run.centroid[-1]) == pytest.approx(p.echo, abs=0.02 * e.kick)
+
+
+@pytest.mark.parametrize("max_delay", [10**5, 10**8])
+def test_a_bunch_waits_whole_synchrotron_periods_and_loses_nothing(max_delay):
+    p = plan(effects=BUNCH, max_delay=max_delay)
+    assert p.experiment.delay == pytest.approx(2800, abs=3)
+    assert "4.00 synchrotron periods" in p.notes[0]
+    assert p.costs == {"chromaticity": pytest.approx(0, abs=2e-3)}
+
+
+def test_diffusion_shortens_the_delay_and_its_cost_is_printed():
+    ideal, p = plan(), plan(effects=RINGS["diffusing"])
+    assert p.experiment.delay < 0.7 * ideal.experiment.delay
+    assert p.costs == {"growth_rate": pytest.approx(1 - p.echo / ideal.echo, abs=2e-3)}
+    assert f"costs {p.costs['growth_rate']:.0%} of the echo" in str(p)
+    assert hash(p) and not ideal.costs
+
+
+def test_a_ring_with_no_echo_left_says_what_an_earlier_kick_would_give():
+    p = plan(effects=el.Effects(growth_rate=5e-3), max_q=0.5)
+    assert "of the first signal left" in str(p)
+    assert "under 3 times the noise" in p.notes[-1]
+
+
+def test_effects_that_move_nothing_change_nothing():
+    assert plan(effects=el.Effects(momentum_spread=1e-3)).echo == plan().echo
+
+
 def test_a_plan_is_frozen_and_prints_millimetres():
     p = plan()
     assert f"{1e3 * p.echo:.2f} mm" in str(p)
@@ -99,6 +161,7 @@ def test_a_plan_is_frozen_and_prints_millimetres():
         ("max_q", 1e-320),
         ("max_q", 2),
         ("monitor_noise", 0),
+        ("effects", "none"),
         ("max_delay", 0),
         ("max_delay", 10.5),
     ],
