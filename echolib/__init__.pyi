@@ -1,3 +1,5 @@
+from . import spectrum as spectrum
+from . import verify as verify
 from .experiment import Effects as Effects
 from .experiment import Experiment as Experiment
 from .measure.diffusion import DiffusionFit as DiffusionFit
@@ -9,6 +11,7 @@ from .measure.fitting import fit as fit
 from .measure.planning import Plan as Plan
 from .measure.planning import plan as plan
 from .measure.records import read_record as read_record
+from .measure.records import read_records as read_records
 from .spectrum import Spectrum as Spectrum
 from .spectrum import echo_spectrum as echo_spectrum
 from .theory.models import centroid as centroid
@@ -22,3 +25,5 @@ from .tracking.run import Run as Run
 from .tracking.run import track as track
 from .tracking.scans import Scan as Scan
 from .tracking.scans import scan as scan
+
+__version__: str

@@ -15,7 +15,7 @@ from mpmath import mpc, mpf
 from mpmath.calculus.quadrature import GaussLegendre
 
 from echolib import _checks
-from echolib.experiment import Experiment
+from echolib.experiment import Experiment, refuse_effects
 
 DIGITS = 30
 _MAX_INDEX = 100
@@ -125,6 +125,7 @@ def _term(experiment: Experiment, n: int, q: float, turn: float) -> mpc:
 
 def _beam(experiment: Experiment) -> tuple[mpf, mpf, mpf]:
     """Return σ, a and μ."""
+    refuse_effects(experiment, "the paper's integral", "use centroid")
     emittance = _mp.mpf(experiment.emittance)
     sigma = _mp.sqrt(experiment.beta * emittance)
     return sigma, experiment.kick / sigma, experiment.tune_slope * emittance
