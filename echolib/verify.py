@@ -7,6 +7,7 @@ neither used nor changed.
 """
 
 import functools
+import math
 from collections.abc import Callable
 from numbers import Complex
 
@@ -22,6 +23,7 @@ _MAX_INDEX = 100
 _MAX_PANELS = 1000  # about two minutes
 _PHASE_PER_PANEL = 160  # radians; 96 points integrate 190 radians of a wave to 1e-33
 _REACH = 13  # beam sizes; exp(-13²/2) is 2e-37
+_FAR = 100  # past this argument a Bessel function's asymptotic series is good to about exp(-200)
 
 _mp = mpmath.MPContext()
 _mp.dps = DIGITS + 10
@@ -37,7 +39,7 @@ def H(m: int, n: int, s: complex, Q: float) -> mpc:
     s, Q = _exponent(s), _checks.real("Q", Q)
     return _result(
         _over_action(
-            lambda z: z**m * _mp.exp(-s * z) * _mp.besselj(n, Q * z),
+            lambda z: z**m * _mp.exp(-s * z) * _bessel_j(n, Q * z),
             s=s,
             power=m + n,
             wavenumber=abs(Q),
@@ -78,7 +80,7 @@ def tune_spread(experiment: Experiment) -> mpf:
 
     @functools.cache
     def density(z: mpf) -> mpf:
-        return _mp.exp(-z - a**2 / 2) * _mp.besseli(0, a * _mp.sqrt(2 * z))
+        return _mp.exp(-z - a**2 / 2) * _bessel_i(0, a * _mp.sqrt(2 * z))
 
     mean = _over_action(lambda z: z * density(z), a=a, power=2)
     variance = _over_action(lambda z: (z - mean) ** 2 * density(z), a=a, power=2)
@@ -113,7 +115,7 @@ def _term(experiment: Experiment, n: int, q: float, turn: float) -> mpc:
     s = 1 - 2j * _mp.pi * mu * since
     Q = 2 * _mp.pi * mu * experiment.delay * q
     integral = _over_action(
-        lambda z: _harmonic(abs(m), s, a, z) * _mp.besselj(n, m * Q * z),
+        lambda z: _harmonic(abs(m), s, a, z) * _bessel_j(n, m * Q * z),
         s=s,
         a=a,
         power=2 * n + 1,
@@ -133,7 +135,23 @@ def _beam(experiment: Experiment) -> tuple[mpf, mpf, mpf]:
 
 def _harmonic(k: int, s: mpc, a: mpf, z: mpf) -> mpc:
     """Return the integrand of Z_k."""
-    return _mp.sqrt(z) * _mp.exp(-s * z - a**2 / 2) * _mp.besseli(k, a * _mp.sqrt(2 * z))
+    return _mp.sqrt(z) * _mp.exp(-s * z - a**2 / 2) * _bessel_i(k, a * _mp.sqrt(2 * z))
+
+
+def _bessel_i(k: int, x: mpf) -> mpf:
+    """Return I_k(x) for x ≥ 0, from the series that is shortest. `besseli` is five times slower."""
+    if x > _FAR + k * k:
+        return _mp.exp(x) * _mp.hyp2f0(0.5 + k, 0.5 - k, 0.5 / x) / _mp.sqrt(2 * _mp.pi * x)
+    return _mp.hyp0f1(k + 1, x * x / 4, force_series=True) * (x / 2) ** k / math.factorial(k)
+
+
+def _bessel_j(n: int, x: mpf) -> mpf:
+    """Return J_n(x), from Hankel's series where that is shorter than the one in `besselj`."""
+    if abs(x) <= _FAR + n * n:
+        return _mp.besselj(n, x)
+    r = abs(x)
+    wave = _mp.expj(r - _mp.pi * (2 * n + 1) / 4) * _mp.hyp2f0(0.5 + n, 0.5 - n, -0.5j / r)
+    return _mp.sign(x) ** n * wave.real * _mp.sqrt(2 / (_mp.pi * r))
 
 
 def _exponent(s: object) -> mpc:

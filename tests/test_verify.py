@@ -125,3 +125,12 @@ def test_a_rule_that_is_too_coarse_raises(monkeypatch):
 def test_bad_input_is_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("order", [0, 1, 2, 5, 21])
+def test_the_short_series_are_mpmaths_bessel_functions(order):
+    mp = verify._mp
+    for x in map(mp.mpf, [0.01, 3, 99, 102, 126, 700, 5000]):
+        assert abs(verify._bessel_i(order, x) / mp.besseli(order, x) - 1) < 1e-37
+        for y in (x, -x):
+            assert abs(verify._bessel_j(order, y) - mp.besselj(order, y)) < 1e-37
