@@ -12,11 +12,17 @@ document.addEventListener("DOMContentLoaded", () => {
   const BEFORE = 80; // characters quoted before the word that was found
   const LENGTH = 260;
 
-  // Quote from one paragraph, never cut a formula, and typeset it.
+  // The equation or figure with the very number that was asked for comes first.
+  const lastWord = (text) => splitQuery(text.toLowerCase()).at(-1);
+  const asked = lastWord(new URLSearchParams(location.search).get("q") ?? "");
+  Scorer.score = ([, title, , kind, score]) => score + (kind && lastWord(title) === asked ? 100 : 0);
+
+  // Quote one paragraph, or else code that holds no TeX. Never cut a formula, and typeset it.
   Search.makeSearchSummary = (html, keywords, anchor) => {
     const page = new DOMParser().parseFromString(html, "text/html");
     const part = page.getElementById(anchor.slice(1)) ?? page.querySelector("article");
-    const blocks = [...part.querySelectorAll("p:not(summary p), td, .cell_input pre")];
+    const code = [...part.querySelectorAll("pre")].filter(({ textContent }) => !/[$\\]/.test(textContent));
+    const blocks = [...part.querySelectorAll("p:not(summary p), td"), ...code];
     const position = (text) => [...keywords].map((word) => text.toLowerCase().indexOf(word)).find((i) => i >= 0);
     const block = blocks.find(({ textContent }) => position(textContent) >= 0) ?? blocks[0];
     const text = block?.textContent ?? "";

@@ -62,8 +62,7 @@ class Catalogue(Domain):
 
     def get_objects(self) -> Iterator[tuple[str, str, str, str, str, int]]:
         for page, anchors, label, tex in dict.fromkeys(self.targets.values()):
-            name, kind = (f"Eq. {label}", "equation") if tex else (label, "figure")
-            yield name, name, kind, page, anchors[0], 0
+            yield label, label, "equation" if tex else "figure", page, anchors[0], 0
 
     def in_order(self) -> Iterator[Target]:
         """Yield every target as a reader meets it, with our figures numbered."""

@@ -1,6 +1,6 @@
 r"""Anchor each equation that has a \tag and each captioned figure, and number our own figures.
 
-A caption is a paragraph that starts in bold, right after a code cell or a picture. "Figure 3: …"
+A caption is a paragraph that starts in bold, right after a cell's output or a picture. "Figure 3: …"
 is the paper's figure of that number, and "Figure: …" is ours. A cell's metadata "figure": "name"
 gives its figure the anchor #figure-name.
 """
@@ -25,6 +25,10 @@ def _equations(tree: nodes.document, page: str) -> Iterator[Target]:
             yield Target(page, (anchor,), f"({number})", block.astext())
 
 
+def _is_output(node: nodes.Node) -> bool:
+    return isinstance(node, nodes.container) and node.get("nb_element") == "cell_code_output"
+
+
 def _captions(tree: nodes.document) -> Iterator[tuple[nodes.Element, nodes.Element]]:
     """Yield each caption, with what it describes."""
     for bold in tree.findall(nodes.strong):
@@ -33,9 +37,9 @@ def _captions(tree: nodes.document) -> Iterator[tuple[nodes.Element, nodes.Eleme
             continue
         above = paragraph.previous_sibling()
         opens = not any(node.astext() for node in paragraph[: paragraph.index(bold)])
-        if not (opens and isinstance(above, nodes.Element)):
+        if not (opens and isinstance(above, nodes.Element) and above.children):
             continue
-        if above.get("nb_element") == "cell_code" or above.next_node(nodes.image):
+        if _is_output(above[-1]) or above.next_node(nodes.image):
             yield paragraph, above
 
 
@@ -43,15 +47,15 @@ def _figures(tree: nodes.document, page: str) -> Iterator[Target]:
     for place, (caption, above) in enumerate(list(_captions(tree)), start=1):
         title = caption.next_node(nodes.strong)
         if not (match := _CAPTION.match(title.astext())):
-            # An exercise, "**1.** …", also starts in bold and may follow a cell.
-            if not title.astext()[:1].isdigit():
+            # What follows a folded solution or check, such as "**2.** …", does not describe it.
+            if above.get("hide_mode") != "all" and not title.astext()[:1].isdigit():
                 caption["classes"].append("echo-caption")
             continue
         names = [match[1], above.get("cell_metadata", {}).get("figure")]
         names = [name for name in names if name] or [f"{page.rpartition('/')[2]}-{place}"]
         anchors = tuple(f"figure-{name}" for name in names)
         # A link should land on the picture, not on the code above it.
-        shown = above[-1] if above.get("nb_element") == "cell_code" else above
+        shown = above[-1] if _is_output(above[-1]) else above
         shown["ids"].extend(anchors)
         caption["classes"].append("echo-caption")
         title["figure"] = anchors[0]

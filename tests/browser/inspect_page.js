@@ -26,12 +26,12 @@
     if (/^Figure|^$|\.(svg|png)$/.test(image.alt)) report("alt text does not say what the figure shows", image.alt);
     if (!image.closest("[id^='figure-']")) report("figure without a number", image.alt);
   }
-  for (const cell of all("div.cell:not(:has(img, svg[role=img], canvas, echo-explorer))")) {
+  for (const cell of all("div.cell:not(:has(img, echo-explorer, echo-beam))")) {
     const caption = cell.nextElementSibling?.querySelector(":scope > strong:first-child");
     if (cell.textContent.includes("plt.show()")) report("missing figure", cell.textContent);
     else if (caption?.textContent.startsWith("Figure")) report("missing figure", caption.textContent);
   }
-  for (const explorer of all("echo-explorer:not(:has(svg path))")) report("dead control", explorer.dataset.name);
+  for (const explorer of all(":is(echo-explorer, echo-beam):not(:has(svg path))")) report("dead control", explorer.dataset.name ?? explorer.localName);
   for (const state of document.querySelectorAll("script[type*='jupyter.widget']")) report("dead control", state.type);
 
   // A wide equation, table or line of code may scroll in its own box, but the article may not.

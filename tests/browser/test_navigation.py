@@ -1,5 +1,6 @@
 """Search, the sidebar, hidden cells and downloads work with no network, on a phone too."""
 
+import base64
 import re
 
 import pytest
@@ -85,15 +86,22 @@ def assert_download_is_the_source(page, source, document):
     assert download.value.path().read_bytes() == original.read_bytes()
 
 
-def test_hidden_cells_open_and_the_source_downloads(visit, book, source, document):
-    tab = visit(book.roots["file"], f"{document}.html", 390)
+def test_every_page_carries_its_source(book, source, document):
+    (original,) = source.glob(f"{document}.*")
+    page = (book.folder / f"{document}.html").read_bytes()
+    assert b";base64," + base64.b64encode(original.read_bytes()) + b'"' in page
+
+
+@pytest.mark.parametrize("name", ["chapters/qt", "chapters/interface"])
+def test_hidden_cells_open_and_the_source_downloads(visit, book, source, name):
+    tab = visit(book.roots["file"], f"{name}.html", 390)
     for tag in ("hide-input", "hide-cell"):
         for cell in tab.page.locator(f"div.cell.tag_{tag}").all()[:1]:
             code = cell.locator(".cell_input")
             expect(code).to_be_hidden()
             cell.locator("summary").click()
             expect(code).to_be_visible()
-    assert_download_is_the_source(tab.page, source, document)
+    assert_download_is_the_source(tab.page, source, name)
     assert tab.faults == []
 
 

@@ -18,16 +18,14 @@ def expect_preview(page, number):
 
 
 @pytest.mark.parametrize(
-    ("document", "within", "number", "target"),
+    ("chapter", "within", "number", "target"),
     [
         ("verification", "p", "(3.10)", "dqt.html#equation-3-10"),
         ("scorecard", ".echo-table", "(2.42)", "qt.html#equation-2-42"),
     ],
 )
-def test_a_mention_shows_its_equation_and_leads_to_it(
-    visit, book, document, within, number, target
-):
-    tab = visit(book.roots["file"], f"chapters/{document}.html", reduced_motion="reduce")
+def test_a_mention_shows_its_equation_and_leads_to_it(visit, book, chapter, within, number, target):
+    tab = visit(book.roots["file"], f"chapters/{chapter}.html", reduced_motion="reduce")
     page = tab.page
     link = page.locator(within).get_by_role("link", name=number, exact=True).first
     link.hover()
