@@ -1,41 +1,58 @@
 PYTHON ?= python3
-BIN := .venv/bin
-# Notebooks must run on this environment's kernel, whatever else is on the PATH.
-export PATH := $(CURDIR)/$(BIN):$(PATH)
+VENV ?= .venv
+BIN := $(VENV)/bin
+# nbval must find this environment's kernel, whatever else is on the PATH.
+export PATH := $(abspath $(BIN)):$(PATH)
+# A file's tests stay in one process, as a notebook's cells must. Idle threads of BLAS would spin
+# on the other process's core.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+PIN := uv pip compile --quiet --universal --python-version 3.11 --no-annotate \
+	--custom-compile-command "make pins" pyproject.toml
 
-.PHONY: book test lint lab bench picture clean
+.PHONY: book quick test lint lab xsuite bench picture pins clean
 
-book: .venv/.ready
-	ECHOLIB_PROGRESS=0 $(BIN)/jupyter-book build --warningiserror --all .
+book: $(VENV)/.ready
+	$(BIN)/jupyter-book build --warningiserror .
+
+quick: $(VENV)/.ready
+	$(PYTEST) -m "not slow" tests --ignore tests/browser
 
 # The browser tests read the built book.
 test: book
-	$(BIN)/pytest
+	$(PYTEST)
 
-lint: .venv/.ready
+lint: $(VENV)/.ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-lab: .venv/.ready
+lab: $(VENV)/.ready
 	$(BIN)/jupyter lab chapters
 
-bench: .venv-bench/.ready
-	.venv-bench/bin/python -m benchmarks
+# The tests of Xsuite's lattices skip without it.
+xsuite: $(VENV)/.xsuite
 
-picture: .venv/.ready
+# `make bench ONLY=build` measures one section again.
+bench: $(VENV)/.xsuite
+	$(BIN)/python -m benchmarks $(ONLY)
+
+picture: $(VENV)/.ready
 	$(BIN)/python -m echolib.book.cover echo.png
+
+# Needs uv. It keeps each pin that still holds: delete the two files to renew them all.
+pins:
+	$(PIN) --extra book --extra formats --group dev --output-file requirements.txt
+	$(PIN) --extra xsuite --constraints requirements.txt --output-file requirements-xsuite.txt
 
 clean:
 	rm -rf _build
 
-.venv/.ready: requirements.txt pyproject.toml
+$(VENV)/.ready: requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "echolib needs Python 3.11 or later: try make PYTHON=python3.11")'
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet -r requirements.txt -e .
 	touch $@
 
-.venv-bench/.ready: pyproject.toml
-	test -x .venv-bench/bin/python || $(PYTHON) -m venv .venv-bench
-	.venv-bench/bin/python -m pip install --quiet -e ".[bench]"
+$(VENV)/.xsuite: requirements-xsuite.txt $(VENV)/.ready
+	$(BIN)/python -m pip install --quiet -r requirements-xsuite.txt
 	touch $@
