@@ -4,13 +4,10 @@ copyright: "2026"
 only_build_toc_files: true
 exclude_patterns: [_build, ".*", build, "**.ipynb_checkpoints"]
 
-# Every build runs every notebook, so that no figure can outlive a change to echolib.
+# _ext/notebooks runs the notebooks, and fails on a cell that raises, hangs or writes to stderr.
 execute:
-  execute_notebooks: force
-  raise_on_error: true
-  show_tb: true
+  execute_notebooks: "off"
   timeout: 600 # seconds for one cell
-  stderr_output: error
 
 parse:
   myst_enable_extensions: [dollarmath]
@@ -18,11 +15,13 @@ parse:
 html:
   extra_footer: >-
     An independent recomputation of T. Sen and Y. S. Li, <i>Nonlinear theory of transverse beam
-    echoes</i> (arXiv:1710.01664). It is not the work of the paper's authors.
+    echoes</i> (<a href="https://arxiv.org/abs/1710.01664">arXiv:1710.01664</a>). It is not the
+    work of the paper's authors.
 
 sphinx:
   recursive_update: true
   local_extensions:
+    notebooks: _ext
     pages: _ext
   config:
     # Jupyter Book's own list, less what goes unused (sphinx_thebe would put a script error on
@@ -36,7 +35,16 @@ sphinx:
       - sphinx_external_toc
       - sphinx_book_theme
       - sphinx-mathjax-offline
+      - notebooks
       - pages
+    # These start first, so that no core is left with a long notebook at the end.
+    notebooks_longest:
+      - chapters/diffusion
+      - chapters/scorecard
+      - chapters/verification
+      - chapters/simulations
+      - chapters/exact
+      - chapters/multiple_echoes
     nb_merge_streams: true
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code
