@@ -1,8 +1,8 @@
 r"""Anchor each equation that has a \tag and each captioned figure, and number our own figures.
 
-A caption is a paragraph that starts in bold, right after a cell's output or a picture. "Figure 3: …"
-is the paper's figure of that number, and "Figure: …" is ours. A cell's metadata "figure": "name"
-gives its figure the anchor #figure-name.
+A caption is a paragraph that starts in bold, right after a cell's output or a picture.
+"Figure 3: …" is the paper's figure of that number, and "Figure: …" is ours. A cell's metadata
+"figure": "name" gives its figure the anchor #figure-name.
 """
 
 import re
