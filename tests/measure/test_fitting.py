@@ -162,7 +162,9 @@ def test_a_decay_of_another_shape_keeps_its_first_turns_and_widens_the_errors():
     result = el.fit(x)
     assert (result.kick_turn, result.spikes) == (50, ())
     assert says(result, "does not describe")
-    assert result.tune_spread_error > 3 * el.fit(record(FREE)).tune_spread_error
+    assert result.suspects == ("chromaticity",)
+    assert result.tune_spread_error > 1.5 * el.fit(record(FREE)).tune_spread_error
+    assert abs(result.kick - 2) < 3 * result.total_errors["kick"]
 
 
 def test_a_dead_channel_is_refused():
@@ -184,7 +186,7 @@ def test_noise_is_refused(seed):
 @pytest.mark.parametrize(
     "options, name",
     [
-        ({"x": np.ones((2, 100))}, "x must be one record"),
+        ({"x": np.ones((100, 2))}, "x must be one record"),
         ({"x": np.ones(100_001)}, "100,000"),
         ({"x": np.ones(100) * 1j}, "real numbers"),
         ({"x": np.full(100, np.nan)}, "64 readings"),

@@ -1,147 +1,195 @@
-"""The search for the best reading of a record, with no starting values."""
+"""The search for the echo in one or more shots of a beam, with no starting values."""
 
 import dataclasses
 import math
+from collections.abc import Sequence
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
-from echolib import _checks
 from echolib._checks import FloatArray
-from echolib.measure.fitting import fit_decay, uncertainties
-from echolib.measure.fitting.find_kick import survey
-from echolib.measure.fitting.model import MAX_Q, Problem, Trial, shape_of
-from echolib.theory import exact
+from echolib.measure.fitting import solver, uncertainties
+from echolib.measure.fitting.model import A_RANGE, MAX_Q, PER_SHOT, Known, Reading, Trial, shape_of
+from echolib.measure.fitting.shot import Shot
+from echolib.measure.fitting.solver import Record
+from echolib.measure.fitting.uncertainties import PLAUSIBLE
+from echolib.theory import effects, exact
 
-MIN_AFTER = 16  # turns that must follow each kick
-_DELAYS_FITTED = 5  # the turns of two echoes
 _SIGNIFICANT = 25.0  # the fall in χ² that an echo must bring: five standard deviations
 _KICKS = (0.3, 1.0, 2.0, 4.0, 10.0)  # values of a to start from
+_UNSURE = 0.2  # the relative error of a, from the decay, above which they are all tried
+_LOSSES = (0.0, 0.5, 2.0)  # growth rates to start from, as the echo's loss in nepers
+_FAINTEST_BURST = 0.03  # of the kick. Smaller ones are common in a real ring, and are no echoes
 
 
-def _first_echo(y: FloatArray, trial: Trial) -> tuple[float, Trial]:
-    """Return how far the first echo alone can lower the sum of y², and the trial at that phase."""
-    k, tau = trial.kick_turn, trial.delay
+def _first_echo(y: FloatArray, trial: Trial, q: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return how far the first echo alone can lower the sum of y² at each q, and at what phase."""
+    k, tau, e = trial.kick_turn, trial.delay, trial.experiment()
     turns = np.arange(max(tau + 1, -k), min(3 * tau, y.size - k))
-    # The pulse is smooth: a few points in each time of decay are enough to draw it.
-    coarse = np.arange(turns[0], turns[-1] + 1, max(1, int(0.02 / trial.width)))
-    term = exact.term(trial.experiment(), 1, coarse, trial.q)
-    turning = 2j * np.pi * (trial.p.centre - trial.tune)
-    pulse = np.interp(turns, coarse, term * np.exp(-turning * coarse))
-    pulse *= trial.amplitude * np.exp(turning * turns + 2j * np.pi * trial.tune * (turns - 2 * tau))
-    present = np.isfinite(y[k + turns])
-    overlap = np.sum((y[k + turns] * pulse)[present])
-    gain = 2 * abs(overlap) - np.sum(np.abs(pulse[present]) ** 2) / 2
-    return float(gain), trial.replace(phase=float(np.angle(overlap)) / 2)
+    turns = turns[np.isfinite(y[k + turns])]
+    # But for the momentum the pulse is smooth: a few points in each time of decay draw it.
+    step = max(1, int(0.04 / trial.line_width))
+    bins, turning = (turns - tau) // step, 2j * np.pi * trial.mu * (2 + trial.a**2 / 2)
+    coarse = tau + step * np.arange(bins.max(initial=0) + 1) + (step - 1) / 2
+    smooth = e.replace(effects=e.effects.replace(chromaticity=0, second_chromaticity=0))
+    pulses = exact.term(smooth, 1, coarse, q[:, np.newaxis]) * np.exp(-turning * coarse)
+    rest = trial.amplitude * effects.momentum(e.effects, 1, tau, turns - tau)
+    rest *= np.exp(turning * turns + 2j * np.pi * trial.tune * (turns - 2 * tau))
+    products = y[k + turns] * rest
+    real, imag, norm = (
+        np.bincount(bins, part, coarse.size)
+        for part in (products.real, products.imag, np.abs(rest) ** 2)
+    )
+    overlap = pulses @ (real + 1j * imag)
+    return 2 * np.abs(overlap) - np.abs(pulses) ** 2 @ norm / 2, np.angle(overlap) / 2
 
 
-def _echoes(
-    problem: Problem, fits: list[Trial], delay: int, unsure: bool, least: float
-) -> list[Trial]:
-    """Fit the exact solution, starting from `fits` of the decay. Return the minima, the best first.
+def _starts(
+    records: Sequence[Record], decay: Reading, delays: Sequence[int], unsure: bool
+) -> list[tuple[float, Reading]]:
+    """Return a start at each rise of the echo with q, and the fall in the cost that it promises."""
+    residuals = [
+        np.where(record.keep, record.residual(trial)[:, 0], np.nan)
+        for record, trial in zip(records, decay, strict=True)
+    ]
+    known, starts = decay[0].known, []
+    for shape in (decay[0].p.shape, *map(shape_of, _KICKS if unsure else ())):
+        trials = [
+            dataclasses.replace(trial.replace(shape=shape), q_sign=1, delay=delay)
+            for trial, delay in zip(decay, delays, strict=True)
+        ]
+        middle = sorted(trials, key=lambda trial: trial.delay)[len(trials) // 2]
+        best_q = 1 / (2 * math.pi * abs(middle.mu) * middle.delay * (1 + middle.a**2 / 2))
+        strengths = np.unique(np.minimum(best_q * np.geomspace(0.01, 30, 28), MAX_Q))
+        strengths = strengths if known.q is None else np.array([known.q])
+        rates = [loss * middle.units.growth_rate for loss in _LOSSES]
+        for rate in rates if "growth_rate" in known.free else [middle.p.growth_rate]:
+            trials = [trial.replace(growth_rate=rate) for trial in trials]
+            scans = [_first_echo(y, t, strengths) for y, t in zip(residuals, trials, strict=True)]
+            gains = sum(r.weight**2 * scan[0] for r, scan in zip(records, scans, strict=True))
+            padded = np.pad(gains, 1, constant_values=-np.inf)
+            for i in np.flatnonzero(gains >= np.maximum(padded[:-2], padded[2:])):
+                start = tuple(
+                    trial.replace(log_q=math.log(strengths[i]), phase=float(phases[i]))
+                    for trial, (_, phases) in zip(trials, scans, strict=True)
+                )
+                starts.append((float(padded[i + 1]), start))
+    return starts
 
-    The echo rises and falls with q, so each rise is a start. If the decay leaves the fit `unsure`
-    of a, several values are tried. There are no minima if no start lowers the cost by `least`.
-    """
-    starts = []
-    for free in fits:
-        y = np.where(problem.keep, problem.residual(free), np.nan)
-        for a in (free.a, *_KICKS) if unsure else (free.a,):
-            trial = dataclasses.replace(free.replace(shape=shape_of(a)), q_sign=1, delay=delay)
-            unit = 1 / (2 * math.pi * abs(trial.mu) * delay * (1 + a * a / 2))  # near the best q
-            strengths = np.unique(np.minimum(unit * np.geomspace(0.01, 30, 28), MAX_Q))
-            scan = [_first_echo(y, trial.replace(log_q=math.log(q))) for q in strengths]
-            gains = np.pad([gain for gain, _ in scan], 1, constant_values=-np.inf)
-            starts += [pair for i, pair in enumerate(scan) if pair[0] >= max(gains[i : i + 3])]
-    starts.sort(key=lambda pair: -pair[0])
-    if starts[0][0] < least:
-        return []
+
+def _minima(records: Sequence[Record], starts: list[tuple[float, Reading]]) -> list[Reading]:
+    """Return the minima next to the most promising `starts`, the best first."""
+
+    def cost(reading: Reading) -> float:
+        return solver.cost(records, reading)
+
+    starts = sorted(starts, key=lambda pair: -pair[0])
     promising = [start for gain, start in starts[:4] if gain >= starts[0][0] / 2]
-    minima = sorted((problem.refine(start, steps=5) for start in promising), key=problem.cost)
-    best = problem.refine(minima[0], steps=20)
+    minima = sorted((solver.refine(records, start, steps=5) for start in promising), key=cost)
+    best = solver.refine(records, minima[0], steps=20)
     # The sign of q is nearly a quarter turn of the quadrupole's phase, but not quite.
-    mirror = dataclasses.replace(best, q_sign=-1).replace(
-        phase=best.p.phase + math.pi / 2 - best.q / 2
+    mirror = tuple(
+        dataclasses.replace(t, q_sign=-1).replace(phase=t.p.phase + math.pi / 2 - t.q / 2)
+        for t in best
     )
-    return sorted([best, problem.refine(mirror, steps=6), *minima[1:]], key=problem.cost)
+    return sorted([best, solver.refine(records, mirror, steps=6), *minima[1:]], key=cost)
 
 
-def readings(
-    y: FloatArray, delay: int | None, kick_turn: int | None
-) -> tuple[Problem, list[Trial], list[str], float | None]:
-    """Return the turns that count, their readings, any doubts, and the error of an unseen q."""
-    look = survey(y)
-    start = look.onset if kick_turn is None else kick_turn
-    if np.isfinite(y[max(start, 0) :]).sum() < MIN_AFTER:
-        raise ValueError(f"x must go on for {MIN_AFTER} turns after the kick at row {start}")
-    if delay is None:
-        return *fit_decay.fits(Problem(y, look.keep), look, kick_turn), [], None
-
-    _checks.whole("delay", delay, max(MIN_AFTER, MIN_AFTER - start), y.size)
-    first = slice(start + delay)
-    early, decays = fit_decay.fits(Problem(y[first], look.keep[first]), look, kick_turn)
-    start = decays[0].kick_turn
-    if np.isfinite(y[start + delay + 1 : start + 3 * delay]).sum() < MIN_AFTER:
-        raise ValueError(
-            f"delay must leave readings after the quadrupole kick, got {delay}: the dipole kick is"
-            f" at row {start} of {y.size}. Leave it out to fit the decoherence alone"
+def _one_beam(shots: Sequence[Shot], early: Sequence[Record]) -> list[Reading]:
+    """Return the decays of all shots with one tune shift, for each of its signs."""
+    if len(shots) == 1:
+        return [(trial,) for trial in shots[0].decays]
+    readings = []
+    for sign in (-1, 1):
+        trials = [min(shot.decays, key=lambda trial: trial.sign != sign) for shot in shots]
+        typical = sorted(trials, key=lambda trial: abs(trial.mu))[len(trials) // 2]
+        kicks = [math.sqrt(max((t.width / typical.mu) ** 2 - 2, typical.a**2 / 9)) for t in trials]
+        first = min(max(kicks[0], A_RANGE[0]), A_RANGE[1])
+        shared = {n: v for n, v in typical.p._asdict().items() if n not in PER_SHOT} | {
+            "shape": shape_of(first),
+            "log_width": math.log(abs(typical.mu) * math.sqrt(2 + first**2)),
+        }
+        tied = tuple(
+            dataclasses.replace(trial, sign=sign).replace(log_kick=math.log(a / kicks[0]), **shared)
+            for trial, a in zip(trials, kicks, strict=True)
         )
-    variance = uncertainties.variance(early, decays[0])
-    likely = [t for t in decays if early.cost(t) < early.cost(decays[0]) + _SIGNIFICANT * variance]
-    unsure = uncertainties.uncertainties(early, decays[0], variance)["a"] > 0.2 * decays[0].a
+        readings.append(solver.refine(early, tied, steps=15))
+    return sorted(readings, key=lambda reading: solver.cost(early, reading))
 
-    used = slice(start + _DELAYS_FITTED * delay)
-    problem = Problem(y[used], np.append(early.keep, look.keep[early.keep.size :])[used])
-    trials = _echoes(problem, likely, delay, unsure, least=fit_decay.PLAUSIBLE * variance)
-    for _ in range(3 if trials else 0):
-        before, problem = problem, fit_decay.without_spikes(problem, trials[0])
-        if np.array_equal(before.keep, problem.keep):
+
+def readings(shots: Sequence[Shot], known: Known) -> tuple[list[Record], list[Reading], float]:
+    """Return the turns that count, their readings, and the error of an unseen q or else 0."""
+    delays = [shot.delay for shot in shots if shot.delay]
+    if not delays:
+        return [shots[0].early], [(trial,) for trial in shots[0].decays], 0.0
+    early = uncertainties.weighted([s.early for s in shots], tuple(s.decays[0] for s in shots))
+    decays = _one_beam(shots, early)
+    variance = uncertainties.common_variance(early, decays[0])
+    limit = solver.cost(early, decays[0]) + _SIGNIFICANT * variance
+    likely = [solver.cost(early, reading) < limit for reading in decays]
+    a = decays[0][0].a
+    unsure = uncertainties.Linear(early, decays[0]).errors(lambda r: np.array([r[0].a]))[0]
+    unsure = unsure > _UNSURE * a and known.emittance is None
+
+    records = [
+        dataclasses.replace(shot.record, weight=record.weight)
+        for shot, record in zip(shots, early, strict=True)
+    ]
+    decays = [tuple(dataclasses.replace(t, known=known) for t in reading) for reading in decays]
+    starts = [
+        start
+        for reading, plausible in zip(decays, likely, strict=True)
+        for start in (_starts(records, reading, delays, unsure) if plausible else [])
+    ]
+    found = _minima(records, starts) if max(s[0] for s in starts) > PLAUSIBLE * variance else []
+    for _ in range(3 if found else 0):
+        before, records = records, list(map(Record.without_spikes, records, found[0]))
+        if all(np.array_equal(a.keep, b.keep) for a, b in zip(before, records, strict=True)):
             break
-        trials[0] = problem.refine(trials[0], steps=10)
+        found[0] = solver.refine(records, found[0], steps=10)
 
-    doubts = []
-    if start + 2 * delay >= y.size:
-        doubts.append(f"The record ends before the centre of the echo, at row {start + 2 * delay}.")
-    decays = sorted(map(problem.refine, decays), key=problem.cost)
-    best = min([*decays, *trials], key=problem.cost)
-    variance = uncertainties.variance(problem, best)
-    if problem.cost(decays[0]) - problem.cost(best) > _SIGNIFICANT * variance:
-        return problem, trials, doubts, None
-    problem = fit_decay.without_spikes(problem, decays[0])
-    weak = dataclasses.replace(decays[0].replace(log_q=math.log(1e-5)), q_sign=1, delay=delay)
-    echo = (problem.residual(weak) - problem.residual(decays[0]))[problem.keep]
-    doubts.append(
-        f"There is no significant echo near row {start + 2 * delay}, so q is given as 0. The"
-        " quadrupole kick was too weak or far too strong, the delay is wrong, or diffusion has"
-        " erased the echo."
+    def cost(reading: Reading) -> float:
+        return solver.cost(records, reading)
+
+    # A fit of the decay alone is costly in a long record, and idle beside an unmistakable echo.
+    for refined in (False, True):
+        if refined:
+            decays = [solver.refine(records, reading) for reading in decays]
+        decays.sort(key=cost)
+        best = min([*decays, *found], key=cost)
+        gain = (cost(decays[0]) - cost(best)) / uncertainties.common_variance(records, best)
+        if gain > _SIGNIFICANT * (1 if refined else 10):
+            return records, found, 0.0
+    records = list(map(Record.without_spikes, records, decays[0]))
+    record, trial = records[0], decays[0][0]
+    weak = dataclasses.replace(trial.replace(log_q=math.log(1e-5)), q_sign=1, delay=delays[0])
+    echo = record.effect(weak.signal(record.size) - trial.signal(record.size))
+    least = weak.q * math.sqrt(uncertainties.variance(record, trial) / (echo @ echo + 1e-99))
+    return records, decays, min(MAX_Q, least)
+
+
+def burst(shot: Shot) -> int | None:
+    """Return the middle row of the first large burst at the beam's tune after the decay, if any."""
+    record, decay = shot.whole, shot.decays[0]
+    rows, blur = np.arange(record.size), max(1.0, 0.08 / decay.line_width)  # half a decay time
+    blur = min(blur, record.size / 8)
+    residual = np.where(record.keep, record.residual(decay)[:, 0], 0)
+    slow = gaussian_filter1d(residual * np.exp(-2j * np.pi * decay.p.centre * rows), blur)
+    late = rows > decay.kick_turn + 4 * blur
+    power, rows = np.abs(slow[late]) ** 2, rows[late]
+    if not rows.size:
+        return None
+    white = uncertainties.white_variance(record, decay) / (2 * math.sqrt(math.pi) * blur)
+    floor = max(
+        _SIGNIFICANT * white,
+        _SIGNIFICANT * np.quantile(power, 0.2),  # noise that lies at the beam's tune
+        (_FAINTEST_BURST * abs(decay.amplitude) / 2) ** 2,
     )
-    return problem, decays, doubts, min(MAX_Q, weak.q * math.sqrt(variance / (echo @ echo + 1e-99)))
-
-
-def weigh(
-    problem: Problem, trials: list[Trial], free_onset: bool
-) -> tuple[Trial, dict[str, float], dict[str, float], list[Trial]]:
-    """Return the likeliest reading, its values, their errors, and the plausible rivals to it.
-
-    Each rival widens the errors by its distance from the best, weighted by its likelihood.
-    """
-    best = min(trials, key=problem.cost)
-    if free_onset:
-        turns = fit_decay.onsets(problem, best)
-        others = sorted({*turns[:3], min(turns), max(turns)} - {best.kick_turn})
-        trials = trials + [problem.refine(best.moved(turn), steps=5) for turn in others]
-    variance = uncertainties.variance(problem, min(trials, key=problem.cost))
-    chi2 = np.array([problem.cost(trial) / variance for trial in trials])
-    # A monitor at the kicker, as in most simulations, reads nothing on the turn of the kick.
-    # The record then cannot tell that turn from the next, and the earlier one is preferred.
-    at_kicker = np.array([abs(t.p.imag) < 0.05 * abs(t.amplitude) for t in trials])
-    best = trials[np.argmin(chi2 - 6 * at_kicker)]
-    weights = np.exp((chi2.min() - chi2) / 2)
-    values, sigmas = (
-        uncertainties.quantities(best),
-        uncertainties.uncertainties(problem, best, variance),
-    )
-    for name, value in values.items():
-        distances = [(uncertainties.quantities(trial)[name] - value) ** 2 for trial in trials]
-        sigmas[name] = math.sqrt(sigmas[name] ** 2 + np.average(distances, weights=weights))
-    rivals = [t for t, c in zip(trials, chi2, strict=True) if c < chi2.min() + fit_decay.PLAUSIBLE]
-    return best, values, sigmas, rivals
+    # What is left of the decay falls from the start. A burst rises out of a quieter stretch.
+    strong = power > 4 * np.minimum.accumulate(power)
+    if power[strong].max(initial=0) < floor:
+        return None
+    strong &= power > power[strong].max() / 4
+    # The two halves of a split echo count as one, but the next echo, twice as late, does not.
+    strong &= rows - decay.kick_turn < 1.8 * (rows[strong][0] - decay.kick_turn) + 2 * blur
+    return round(np.average(rows[strong], weights=np.sqrt(power[strong])))

@@ -1,18 +1,16 @@
-"""What can be read off a record without a model: orbit, spikes, noise, and where the kick is."""
+"""Where the kick is in a record, and at what tune, without a model."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import ArrayLike, NDArray
-from scipy import ndimage, sparse
-from scipy.interpolate import BSpline
-from scipy.sparse.linalg import splu
+from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from echolib._checks import FloatArray
-
-Mask = NDArray[np.bool_]
+from echolib.measure.fitting.noise import FINEST, local_size, oscillating, periodogram
+from echolib.measure.fitting.orbit import Mask, Orbit
 
 LOWEST_TUNE = 0.02  # anything slower counts as motion of the orbit
 DEAD = "x is constant, apart from any spikes: the channel is dead"
@@ -20,84 +18,8 @@ SILENT = (
     f"x shows no oscillation above its noise, at any tune from {LOWEST_TUNE} to 0.5: the beam was"
     " not kicked, or the channel is dead or in the other plane"
 )
-_KNOT_SPACING = 64  # turns
-FINEST = 1e-6  # the least noise assumed, in units of the record's range
-_STUCK = 8  # identical readings in a row
-_NEIGHBOURS = 25  # turns on either side with which a spike is compared
 # Power over the noise's. White noise exceeds 30 in one window with probability exp(-30).
 _DETECTED, _CLEAR = 30.0, 80.0
-
-
-class Orbit:
-    """The least-squares cubic spline through the kept turns of any signal."""
-
-    def __init__(self, keep: Mask) -> None:
-        self.keep = keep
-        pieces = max(1, keep.size // _KNOT_SPACING)
-        knots = np.arange(-3, pieces + 4) * (keep.size / pieces)
-        self._basis = BSpline.design_matrix(np.arange(keep.size, dtype=float), knots, 3)
-        self._kept = self._basis[keep].T.tocsr()
-        self.size = pieces + 3
-        # A slight stiffness carries the spline straight across a gap.
-        bend = sparse.diags([1.0, -2.0, 1.0], [0, 1, 2], shape=(self.size - 2, self.size))
-        self._solver = splu((self._kept @ self._kept.T + 1e-3 * bend.T @ bend).tocsc())
-
-    def remove(self, signal: FloatArray) -> FloatArray:
-        """Return `signal`, or each of its columns, less its spline."""
-        return signal - self.through(signal)
-
-    def through(self, signal: FloatArray) -> FloatArray:
-        """Return the spline at every turn."""
-        return self._basis @ self._solver.solve(self._kept @ signal[self.keep])
-
-
-def stuck(x: FloatArray) -> Mask:
-    """Return the runs of identical readings away from the orbit: a drop-out, or padding."""
-    run = np.cumsum(np.diff(x, prepend=np.nan) != 0)
-    long = np.bincount(run)[run] >= _STUCK
-    others = x[np.isfinite(x) & ~long]
-    if not others.size:
-        return long
-    return long & (np.abs(x - np.median(others)) > 0.02 * np.ptp(np.percentile(others, [1, 99])))
-
-
-def local_size(y: FloatArray) -> FloatArray:
-    """Return the rms that the median of each turn's neighbours suggests, on its louder side."""
-    present = np.isfinite(y)
-    size = np.abs(y[present])
-    before, after = (
-        ndimage.median_filter(size, _NEIGHBOURS, origin=side * (_NEIGHBOURS // 2), mode="constant")
-        for side in (-1, 1)
-    )
-    result = np.full(y.size, np.nan)
-    result[present] = 1.4826 * np.maximum(np.maximum(before, after), np.median(size))
-    return result + FINEST
-
-
-def oscillating(y: FloatArray) -> Mask:
-    """Return the turns that belong to an oscillation, which may be too brief to raise a median.
-
-    It has y(t - 1) + y(t + 1) = 2·cos(2πν)·y(t) over several turns. Spikes do not.
-    """
-    span = np.ones(7)
-    around = np.convolve(y, [1, 0, 1], "same")
-    whole = np.isfinite(around + y)
-    yy, ya, aa, y4 = (
-        np.convolve(np.where(whole, product, 0), span, "same")
-        for product in (y * y, y * around, around * around, y**4)
-    )
-    obeys = (aa * yy - ya**2 < 0.15 * yy**2) & (yy**2 > 2.5 * y4)
-    return whole & (np.convolve(obeys, span, "same") > 0)
-
-
-def periodogram(y: FloatArray, keep: Mask) -> FloatArray:
-    """Return the power at each tune, scaled so that white noise gives its variance."""
-    return np.abs(np.fft.rfft(np.where(keep, y, 0))) ** 2 / max(1, keep.sum())
-
-
-def white_noise(y: FloatArray, keep: Mask) -> float:
-    """Return the rms of the noise that fills the spectrum, whatever lines stand on it."""
-    return math.sqrt(np.median(periodogram(y, keep)) / math.log(2))
 
 
 @dataclass(frozen=True)

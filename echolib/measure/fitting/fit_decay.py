@@ -1,101 +1,168 @@
 """The fit of the decay after the dipole kick, which also settles the kick's turn and the spikes."""
 
 import dataclasses
+import itertools
 import math
 
 import numpy as np
 from scipy import fft
+from scipy.ndimage import maximum_filter1d
 
-from echolib.measure.fitting import uncertainties
-from echolib.measure.fitting.find_kick import SILENT, Survey, local_size, oscillating
-from echolib.measure.fitting.model import MAX_WIDTH, Parameters, Problem, Trial, shape_of
+from echolib.measure.fitting import noise, uncertainties
+from echolib.measure.fitting.find_kick import LOWEST_TUNE, SILENT, Survey
+from echolib.measure.fitting.model import A_RANGE, MAX_WIDTH, TUNE_RANGE, Known, Trial, shape_of
+from echolib.measure.fitting.solver import Record
+from echolib.measure.fitting.uncertainties import PLAUSIBLE
 
-PLAUSIBLE = 9.0  # the rise in χ² within which another reading is a rival
-_SPIKE = 4.5  # times the local rms of the residual
-
-
-def without_spikes(problem: Problem, trial: Trial) -> Problem:
-    """Return the problem less the turns that stand far out from their neighbours' residuals."""
-    residual = problem.residual(trial)
-    rows = np.flatnonzero(np.abs(residual) <= _SPIKE * local_size(residual))
-    # Where spikes are many they raise the local size, so it is taken again without the worst.
-    size = np.interp(np.arange(residual.size), rows, local_size(residual[rows]))
-    return Problem(problem.x, (np.abs(residual) <= _SPIKE * size) | oscillating(residual))
+_FASTEST_BUNCH = 0.1  # the largest synchrotron tune that is searched for
 
 
-def onsets(problem: Problem, trial: Trial, reach: int = 16) -> list[int]:
+def onsets(record: Record, trial: Trial, reach: int = 16) -> list[int]:
     """Return the turns at which the oscillation could have begun, the likeliest first."""
-    rows = np.arange(max(0, trial.kick_turn - reach), min(problem.x.size, trial.kick_turn + reach))
-    residual = problem.residual(trial)
-    wave = trial.signal(problem.x.size)[rows]
+    rows = np.arange(max(0, trial.kick_turn - reach), min(record.size, trial.kick_turn + reach))
+    residual = record.residual(trial)[:, 0]
+    wave = trial.signal(record.size)[rows]
     reading = residual[rows] + wave.real
     early = rows < trial.kick_turn
     wave[early] = [-1j * trial.moved(row).amplitude for row in rows[early]]
     residual[rows] = np.minimum(np.abs(reading), np.abs(reading - wave.real))
-    size = local_size(residual)[rows] + 0.03 * abs(trial.amplitude)  # no model is perfect
-    # What each turn adds to χ² if it is quiet and if it oscillates. A spike adds the same to both.
-    quiet, moving = (
-        np.nan_to_num(np.minimum((y / size) ** 2, _SPIKE**2))
-        for y in (reading, reading - wave.real)
-    )
-    chi2 = np.cumsum(np.append(0, quiet - moving))[:-1]
+    size = noise.local_size(residual)[rows] + noise.IMPERFECT * abs(trial.amplitude)
+    chi2 = noise.onset_costs(reading, wave.real, size)
     return [
         int(rows[i]) for i in np.argsort(chi2, kind="stable") if chi2[i] < chi2.min() + PLAUSIBLE
     ]
 
 
-def _templates(problem: Problem, look: Survey, kick_turn: int) -> list[Trial]:
+def _templates(record: Record, look: Survey, kick_turn: int, known: Known) -> list[Trial]:
     """Return the best of a grid of decays, for each sign of μ. An FFT tries every tune."""
-    y = look.y[: problem.x.size]
+    y = look.y[: record.size]
     slowest = min(0.03 / y.size, MAX_WIDTH)
+    line = 1 - look.tune if known.above_half else look.tune
     found: dict[int, list[tuple[float, Trial]]] = {-1: [], 1: []}
-    for log_width in np.arange(math.log(slowest), math.log(MAX_WIDTH), 0.45):
+    for width in np.exp(np.arange(math.log(slowest), math.log(MAX_WIDTH), 0.45)):
         start = max(kick_turn, 0)
-        stop = min(y.size, start + math.ceil(1.5 / math.exp(log_width)))
+        stop = min(y.size, start + math.ceil(1.5 / width))
         size = fft.next_fast_len(4 * (stop - start))
         tunes = np.arange(size) / size
-        near = (np.abs(tunes - look.tune) < 1.5 / look.window) & (tunes <= 0.5)
+        side = tunes >= 0.5 if known.above_half else tunes <= 0.5
+        near = (np.abs(tunes - line) < 1.5 / look.window) & side
         if not near.any():
             continue
-        for sign in found:
-            for a in (1.0, 4.0):
-                trial = Trial(Parameters(1, 0, 0, log_width, shape_of(a)), kick_turn, sign)
-                template = (trial.signal(stop) * problem.keep[:stop])[start:]
-                norm = np.sum(np.abs(template) ** 2) + 1e-9
-                overlap = fft.fft(y[start:stop] * template.conj(), size)[near]
-                # A real signal has a mirror image in tune, which it overlaps near 0.5.
-                image = fft.fft(template.conj() ** 2, size)[2 * np.flatnonzero(near) % size]
-                c = (
-                    2
-                    * (norm * overlap - image * overlap.conj())
-                    / (1.001 * norm**2 - abs(image) ** 2)
-                )
-                gains = (c.conj() * overlap).real
-                tune = tunes[near][gains.argmax()]
-                best = c[gains.argmax()] * np.exp(2j * np.pi * tune * (kick_turn - start))
-                trial = trial.replace(real=best.real, imag=best.imag, centre=tune)
-                found[sign].append((gains.max(), trial))
+        for sign, a in itertools.product(found, (1.0, 4.0)):
+            trial = Trial.first(width, a, kick_turn, sign, known)
+            template = (trial.signal(stop) * record.keep[:stop])[start:]
+            norm = np.sum(np.abs(template) ** 2) + 1e-9
+            overlap = fft.fft(y[start:stop] * template.conj(), size)[near]
+            # A real signal has a mirror image in tune, which it overlaps near 0.5.
+            image = fft.fft(template.conj() ** 2, size)[2 * np.flatnonzero(near) % size]
+            c = 2 * (norm * overlap - image * overlap.conj()) / (1.001 * norm**2 - abs(image) ** 2)
+            gains = (c.conj() * overlap).real
+            tune = tunes[near][gains.argmax()]
+            best = c[gains.argmax()] * np.exp(2j * np.pi * tune * (kick_turn - start))
+            found[sign].append(
+                (gains.max(), trial.replace(real=best.real, imag=best.imag, centre=tune))
+            )
     return [max(scored, key=lambda pair: pair[0])[1] for scored in found.values()]
 
 
-def fits(problem: Problem, look: Survey, kick_turn: int | None) -> tuple[Problem, list[Trial]]:
-    """Fit Eq. (A.6). Return the problem less its spikes, and each sign's fit, the best first."""
-    starts = _templates(problem, look, look.onset if kick_turn is None else kick_turn)
-    best = min(starts, key=problem.cost)
+def _with_freed(record: Record, trial: Trial, known: Known) -> list[Trial]:
+    """Return starts for the freed effects that a descent from `trial` would not find."""
+    trial = dataclasses.replace(trial, known=known)
+    starts, p = [trial], trial.p
+    if "chromatic_spread" in known.free or "synchrotron_tune" in known.free:
+        tunes = [p.synchrotron_tune]
+        if "synchrotron_tune" in known.free:
+            slowest = min(0.5 / record.size, trial.width / 4)
+            tunes += [0, *np.exp(np.arange(math.log(slowest), math.log(_FASTEST_BUNCH), 0.06))]
+        grid, w = [], trial.line_width
+        for tune in tunes:
+            # A slow bunch gives a share of the decay that was seen. A fast one only ripples it.
+            for share in (0.1, 0.5, 0.9, 0.99):
+                start = trial.replace(synchrotron_tune=tune)
+                if "chromatic_spread" in known.free:
+                    start = start.replace(
+                        chromatic_variance=share * (w * w + share * (tune / 4) ** 2),
+                        log_width=math.log(w) + math.log(1 - share / (1 + (tune / 8 / w) ** 2)) / 2,
+                    )
+                grid.append(start)
+        starts += _distinct(record, list(dict.fromkeys(grid)))
+    if "cross_mu" in known.free and not p.cross_mu:
+        starts = [
+            t.replace(cross_mu=sign * t.width / 2, log_width=t.p.log_width - 0.15)
+            for t in starts
+            for sign in (-1, 1)
+        ]
+    return starts
+
+
+def _distinct(record: Record, grid: list[Trial]) -> list[Trial]:
+    """Return the best few of a grid, at different synchrotron tunes. Each may choose its size."""
+    y = np.where(record.keep, record.orbit.remove(record.x)[:, 0], 0)
+
+    def gain(trial: Trial) -> float:
+        signal = trial.signal(record.size)[record.keep]
+        return abs(y[record.keep] @ signal) ** 2 / (np.vdot(signal, signal).real + 1e-30)
+
+    chosen: list[Trial] = []
+    for trial in sorted(grid, key=gain, reverse=True):
+        tune = trial.p.synchrotron_tune
+        if not any(math.isclose(tune, t.p.synchrotron_tune, rel_tol=0.15) for t in chosen):
+            chosen.append(trial)
+    return chosen[:4]
+
+
+def _on_its_side(record: Record, trial: Trial) -> Trial:
+    """Return the best decay whose tune at zero amplitude is on the caller's side of 0.5."""
+    tunes = (0.5, TUNE_RANGE[1]) if trial.known.above_half else (TUNE_RANGE[0], 0.5)
+    trial = dataclasses.replace(trial, tunes=tunes)
+    if (trial.tune > 0.5) == trial.known.above_half:
+        return trial
+    # Either the line is on the other side, or a is too large and has put the tune across.
+    held, image = record.refine(trial), record.refine(trial.mirrored())
+    gain = record.cost(held) - record.cost(image)
+    return image if gain > PLAUSIBLE * uncertainties.variance(record, image) else held
+
+
+def _is_oscillation(record: Record, trial: Trial) -> bool:
+    """Tell a fitted oscillation from a jump of the orbit, coloured noise and regular spikes."""
+    residual, signal = record.residual(trial)[:, 0], trial.signal(record.size)
+    tune = min(trial.p.centre, 1 - trial.p.centre)
+    lasting = np.abs(signal) >= 0.02 * np.abs(signal).max()
+    active = record.keep & maximum_filter1d(lasting, 33)
+    near = np.abs(fft.rfftfreq(signal.size) - tune) <= max(0.04, 2 * trial.width)
+    noise_power = np.median(noise.periodogram(residual, active)[near]) / math.log(2)
+    energy = np.sum(record.orbit.remove(signal.real)[record.keep] ** 2)
+    swings = tune > max(0.9 * LOWEST_TUNE, 2 * trial.width, 3 / lasting.sum())
+    return bool(swings and energy > 50 * noise_power)
+
+
+def fits(
+    record: Record, look: Survey, kick_turn: int | None, known: Known, sigma: float | None
+) -> tuple[Record, list[Trial]]:
+    """Fit the decay. Return the record less its spikes, and each sign's fit, the best first."""
+    plain = dataclasses.replace(known, free=())
+    starts = _templates(record, look, look.onset if kick_turn is None else kick_turn, plain)
+    best = min(starts, key=record.cost)
     for _ in range(8):
-        best = problem.refine(best, steps=15, robust=True)
-        before, turn = problem.keep, best.kick_turn
+        best = record.refine(best, steps=15, robust=True)
+        before, turn = record.keep, best.kick_turn
         if kick_turn is None:
-            best = best.moved(onsets(problem, best, look.window)[0])
-        problem = without_spikes(problem, best)
-        if best.kick_turn == turn and np.array_equal(before, problem.keep):
+            best = best.moved(onsets(record, best, look.window)[0])
+        record = record.without_spikes(best)
+        if best.kick_turn == turn and np.array_equal(before, record.keep):
             break
+    starts = _with_freed(record, best, known)
+    if len(starts) > 1:
+        starts = [record.refine(start, steps=8) for start in starts]
+    best = dataclasses.replace(min(starts, key=record.cost), sigma=sigma)
+    # χ² can have a minimum at both a small and a large kick.
+    kicks = (best.a, 0.3, 4) if sigma is None else (max(best.a, A_RANGE[0]),)
     found = []
-    for sign in (-1, 1):  # χ² can have a minimum at both a small and a large kick
+    for sign in (-1, 1):
         start = dataclasses.replace(best, sign=sign)
-        tries = [problem.refine(start.replace(shape=shape_of(a))) for a in (best.a, 0.3, 4)]
-        found.append(min(tries, key=problem.cost))
-    found.sort(key=problem.cost)
-    if not uncertainties.is_oscillation(problem, found[0]):
+        tries = [record.refine(start.replace(shape=shape_of(a))) for a in kicks]
+        found.append(_on_its_side(record, min(tries, key=record.cost)))
+    found.sort(key=record.cost)
+    if not _is_oscillation(record, found[0]):
         raise ValueError(SILENT + ("" if kick_turn is None else f", or {kick_turn=} is wrong"))
-    return problem, found
+    return record, found

@@ -1,4 +1,4 @@
-"""What a monitor reads after the kicks, and its least-squares fit to a record.
+"""The beam of one shot: what the fit varies, and the centroid that follows from it.
 
 A decaying oscillation fixes its tune at the first turn and its rate of decay far better than it
 fixes ν, μ or a. The fit therefore varies those two and a shape, which hardly correlate.
@@ -11,29 +11,46 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 
-from echolib._checks import ComplexArray, FloatArray
-from echolib.experiment import Experiment
-from echolib.measure.fitting.find_kick import Mask, Orbit
-from echolib.theory import exact, free
+from echolib._checks import ComplexArray
+from echolib.experiment import Effects, Experiment
+from echolib.measure.fitting.waves import Waves, waves
 
 A_RANGE = (0.05, 30.0)
 MAX_WIDTH = 0.08
 MAX_Q = 1.0
-_ECHOES = 20  # later ones are left out of the curve
+TUNE_RANGE = (0.005, 0.995)  # at zero amplitude: no beam lies across a whole number
+FREEABLE = ("chromatic_spread", "synchrotron_tune", "cross_mu", "growth_rate", "damping_rate")
+PER_SHOT = ("real", "imag", "centre", "phase", "log_kick")  # a scan's shots share the others
+
+
+@dataclass(frozen=True)
+class Known:
+    """What the caller knows, and which effects they want measured."""
+
+    effects: Effects | None = None
+    free: tuple[str, ...] = ()
+    q: float | None = None
+    emittance: float | None = None
+    above_half: bool = False
 
 
 class Parameters(NamedTuple):
-    """What the fit varies. The last two apply only with a quadrupole kick."""
+    """What a fit can vary."""
 
     real: float  # the kick times the cosine of the monitor's phase
     imag: float  # and times its sine
-    centre: float  # the tune of the centroid at turn 0, ν + μ(2 + a²/2)
+    centre: float  # the tune of the centroid at turn 0: ν + μ(2 + a²/2) in the ideal ring
     log_width: float  # of |μ|√(2 + a²), the initial rate of decay
     shape: float  # the skewness of the spectrum over √2: 1 for a small kick, 0 for a huge one
+    log_kick: float = 0.0  # of this shot's a over the first shot's, which the last two describe
     log_q: float = 0.0
     phase: float = 0.0  # from the kicker to the quadrupole, in radians
+    chromatic_variance: float = 0.0  # the centroid has no slope by the spread itself at 0
+    synchrotron_tune: float = 0.0
+    cross_mu: float = 0.0
+    growth_rate: float = 0.0
+    damping_rate: float = 0.0
 
 
 def shape_of(a: float) -> float:
@@ -43,13 +60,26 @@ def shape_of(a: float) -> float:
 
 @dataclass(frozen=True)
 class Trial:
-    """One reading of a record: the parameters, and the choices that cannot vary smoothly."""
+    """One reading of a shot: the parameters, and the choices that cannot vary smoothly."""
 
     p: Parameters
     kick_turn: int
     sign: int  # of the tune shift
+    known: Known
     q_sign: int = 0  # 0 without a quadrupole kick
     delay: int = 1
+    sigma: float | None = None  # the beam size in the unit of the amplitude, if it is known
+    tunes: tuple[float, float] = TUNE_RANGE  # between which `tune` must stay
+
+    @classmethod
+    def first(cls, width: float, a: float, kick_turn: int, sign: int, known: Known) -> "Trial":
+        """Return a decay of unit amplitude at tune 0, with the effects that are given."""
+        given = known.effects or Effects()
+        p = Parameters(1, 0, 0, math.log(width), shape_of(a))._replace(
+            chromatic_variance=given.chromatic_spread**2,
+            **{name: getattr(given, name) for name in FREEABLE[1:]},
+        )
+        return cls(p, kick_turn, sign, known)
 
     def replace(self, **changes: float) -> "Trial":
         """Return a copy with some of `p` changed."""
@@ -60,122 +90,125 @@ class Trial:
         c = self.amplitude * np.exp(2j * np.pi * self.p.centre * (kick_turn - self.kick_turn))
         return dataclasses.replace(self.replace(real=c.real, imag=c.imag), kick_turn=kick_turn)
 
+    def mirrored(self) -> "Trial":
+        """Return the decay at 1 - ν that gives a monitor the same readings in the ideal ring."""
+        image = self.replace(real=-self.p.real, centre=1 - self.p.centre)
+        return dataclasses.replace(image, sign=-self.sign)
+
     @property
-    def units(self) -> FloatArray:
-        """The size of a large change in each parameter that is in use."""
-        return np.array(Parameters(1, 1, self.width, 1, 1, 1, 1)[: 7 if self.q_sign else 5])
+    def varied(self) -> tuple[str, ...]:
+        """Names of the parameters that are left to the fit."""
+        names = ["real", "imag", "centre", "log_width"]
+        names += ["shape", "log_kick"] if self.sigma is None else []
+        if self.q_sign:
+            names += ["log_q", "phase"] if self.known.q is None else ["phase"]
+        return (*names, *(name.replace("spread", "variance") for name in self.known.free))
+
+    @property
+    def units(self) -> Parameters:
+        """The size of a large change in each parameter."""
+        w, span = self.width, self.span
+        # Diffusion weakens the echo of particles at action z by about exp(-αz), Eq. (D.3).
+        alpha = 2 / 3 * (2 * math.pi * self.mu) ** 2 * self.delay**3 * abs(self.q_sign)
+        growth = 1 / max(alpha * (2 + self.a**2 / 2), span)
+        return Parameters(1, 1, w, 1, 1, 1, 1, 1, w * w, w, w, growth, 1 / span)
 
     @property
     def amplitude(self) -> complex:
         return complex(self.p.real, self.p.imag)
 
-    @property
-    def width(self) -> float:
-        return math.exp(self.p.log_width)
-
-    @property
-    def a(self) -> float:
+    @functools.cached_property
+    def _first_a(self) -> float:
         u = 2 * math.sin(math.asin(self.p.shape) / 3)  # 1/√(1 + a²/2): shape = (3u - u³)/2
         return math.sqrt(2 / u**2 - 2)
 
+    @functools.cached_property
+    def a(self) -> float:
+        if self.sigma is None:
+            return min(self._first_a * math.exp(self.p.log_kick), A_RANGE[1])
+        return min(max(abs(self.amplitude) / self.sigma, 1e-3), A_RANGE[1])
+
     @property
     def mu(self) -> float:
-        return self.sign * self.width / math.sqrt(2 + self.a**2)
+        return self.sign * math.exp(self.p.log_width) / math.sqrt(2 + self._first_a**2)
+
+    @property
+    def width(self) -> float:
+        """The rms width of the centroid's line, as a tune, from the kicked plane alone."""
+        return abs(self.mu) * math.sqrt(2 + self.a**2)
+
+    @property
+    def line_width(self) -> float:
+        """The same with the other plane, and with a momentum that changes slowly enough."""
+        chromatic = self.p.chromatic_variance / (1 + (self.p.synchrotron_tune / self.width) ** 2)
+        return math.sqrt(self.width**2 + self.p.cross_mu**2 + chromatic)
+
+    @property
+    def span(self) -> float:
+        """The turns over which an effect can act: the delay, or the length of the decay."""
+        return max(self.delay, 0.5 / self.width)
+
+    @property
+    def effects(self) -> Effects:
+        return _effects(self.known.effects, *self.p[-len(FREEABLE) :])
 
     @property
     def tune(self) -> float:
-        return self.p.centre - self.mu * (2 + self.a**2 / 2)
+        effects = self.effects
+        others = effects.cross_mu + effects.second_chromaticity * effects.momentum_spread**2 / 2
+        return self.p.centre - self.mu * (2 + self.a**2 / 2) - others
 
     @property
     def q(self) -> float:
         return self.q_sign * math.exp(self.p.log_q)
 
     def experiment(self) -> Experiment:
-        """Return an experiment with the same envelope, in units of the beam size.
+        """Return an experiment with the same envelope, in units of the beam size."""
+        return _experiment(self.mu, self.a, self.q, self.delay, self.effects)
 
-        The envelope depends on the tune only through the phase between the two kicks, so the
-        experiment's tune stands for that phase.
-        """
-        between = (self.tune * self.delay + self.p.phase / (2 * math.pi)) % 1 if self.q else 0
-        return Experiment(
-            tune=between / self.delay,
-            tune_slope=self.mu,
-            beta=1,
-            emittance=1,
-            kick=self.a,
-            q=self.q,
-            delay=self.delay,
-        )
+    def turns(self, size: int) -> tuple[int, int]:
+        """Return the first turn after the kick in a record of `size` rows, and the end."""
+        return min(max(self.kick_turn, 0), size) - self.kick_turn, size - self.kick_turn
 
-    def signal(self, size: int) -> ComplexArray:
+    def signal(self, size: int, experiment: Experiment | None = None) -> ComplexArray:
         """Return the centroid at the monitor for `size` rows. Its real part is the reading."""
-        first = min(max(self.kick_turn, 0), size)
-        start, stop = first - self.kick_turn, size - self.kick_turn
-        wave = np.exp(2j * np.pi * self.tune * np.arange(start, stop))
-        return np.pad(self.amplitude * wave * _envelope(self.experiment(), start, stop), (first, 0))
+        return self.carried(size, waves(experiment or self.experiment(), *self.turns(size)))
+
+    def carried(self, size: int, echoes: Waves, power: int = 0) -> ComplexArray:
+        """Return the sum of `echoes` on this tune, each times its order to the `power`."""
+        between = 2 * math.pi * self.tune * self.delay + self.p.phase
+        weights = echoes.orders**power * np.exp(-2j * between * echoes.orders)
+        envelope = echoes.total(weights, first=0.0**power)
+        result = np.zeros(size, complex)
+        carrier = np.exp(2j * np.pi * self.tune * np.arange(*self.turns(size)))
+        result[size - carrier.size :] = self.amplitude * carrier * envelope
+        return result
 
 
-@functools.lru_cache(maxsize=4)
-def _envelope(experiment: Experiment, start: int, stop: int) -> ComplexArray:
-    turns = np.arange(start, stop, dtype=float)
-    values = free.envelope(experiment, turns)
-    if experiment.q:
-        after = (turns > experiment.delay) & (turns < (2 * _ECHOES + 1) * experiment.delay)
-        values[after] = exact.envelope(experiment, turns[after])
-    return values
+Reading = tuple[Trial, ...]  # a trial for each shot, with the shared parameters equal
 
 
-class Problem:
-    """A record and the turns of it that count. The orbit is solved for at every step."""
+@functools.lru_cache(maxsize=64)
+def _effects(
+    given: Effects | None, variance: float, tune: float, cross: float, growth: float, damping: float
+) -> Effects:
+    """Return the given effects with the fit's values. Only two products of them matter."""
+    given = given or Effects()
+    spread = given.momentum_spread or (1e-3 if variance else 0)
+    emittance = given.other_emittance or (1 if cross else 0)
+    return given.replace(
+        chromaticity=variance and math.copysign(math.sqrt(variance), given.chromaticity) / spread,
+        momentum_spread=spread,
+        synchrotron_tune=tune,
+        cross_slope=cross and cross / emittance,
+        other_emittance=emittance,
+        growth_rate=growth,
+        damping_rate=damping,
+    )
 
-    def __init__(self, x: FloatArray, keep: Mask) -> None:
-        self.x, self.keep, self.orbit = x, keep, Orbit(keep)
 
-    def residual(self, trial: Trial) -> FloatArray:
-        """Return the record less the model and the best orbit, at every turn."""
-        return self.orbit.remove(self.x - trial.signal(self.x.size).real)
-
-    def cost(self, trial: Trial) -> float:
-        """Return the sum of the squared residuals."""
-        return float(np.sum(self.residual(trial)[self.keep] ** 2))
-
-    def bounds(self, trial: Trial) -> FloatArray:
-        """Return the lowest and the highest value of each parameter that `trial` uses."""
-        inf, (small, large) = math.inf, A_RANGE
-        slowest = math.log(1e-3 / self.x.size)
-        low = Parameters(-inf, -inf, 0, slowest, shape_of(large), math.log(1e-7), -inf)
-        high = Parameters(inf, inf, 0.5, math.log(MAX_WIDTH), shape_of(small), math.log(MAX_Q), inf)
-        return np.array([low, high])[:, : trial.units.size]
-
-    def jacobian(self, trial: Trial) -> FloatArray:
-        """Return the derivatives of the kept residuals by each parameter."""
-        base = trial.signal(self.x.size).real
-        columns = []
-        for name in Parameters._fields[: trial.units.size]:
-            step = -1e-6 * {"centre": trial.width, "shape": (1 - trial.p.shape) ** 0.5}.get(name, 1)
-            moved = trial.replace(**{name: getattr(trial.p, name) + step})
-            columns.append((base - moved.signal(self.x.size).real) / step)
-        return self.orbit.remove(np.transpose(columns))[self.keep]
-
-    def refine(self, trial: Trial, steps: int = 40, robust: bool = False) -> Trial:
-        """Return the least-squares minimum next to `trial`, or one that spikes pull on less."""
-
-        def at(p: FloatArray) -> Trial:
-            return dataclasses.replace(trial, p=Parameters(*map(float, p)))
-
-        low, high = self.bounds(trial)
-        start = np.clip(trial.p[: low.size], low, high)
-        tether = 1e-9 * np.diag(1 / trial.units)  # holds a parameter that changes nothing
-        best = least_squares(
-            lambda p: np.append(self.residual(at(p))[self.keep], tether @ (p - start)),
-            start,
-            lambda p: np.vstack([self.jacobian(at(p)), tether]),
-            bounds=(low, high),
-            x_scale=trial.units,
-            ftol=0.01 / self.x.size,  # a change in χ² of 0.01
-            gtol=None,
-            loss="soft_l1" if robust else "linear",
-            f_scale=np.median(np.abs(self.residual(trial)[self.keep])) + 1e-3 if robust else 1,
-            max_nfev=steps,
-        )
-        return at(best.x)
+@functools.lru_cache(maxsize=64)
+def _experiment(mu: float, a: float, q: float, delay: int, effects: Effects) -> Experiment:
+    return Experiment(
+        tune=0, tune_slope=mu, beta=1, emittance=1, kick=a, q=q, delay=delay, effects=effects
+    )

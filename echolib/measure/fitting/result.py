@@ -1,12 +1,22 @@
-"""The result of a fit."""
+"""The results of the fits, and how they print."""
 
 import math
 import textwrap
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, fields
 
 from echolib._checks import FloatArray
 
 QUANTITIES = ("tune", "mean_tune", "tune_shift", "tune_spread", "a", "kick", "q")
+_OF_ONE_SHOT = ("tune", "mean_tune", "tune_spread", "a", "kick")
+_UNITS = {
+    "emittance": "m",
+    "tune_slope": "1/m",
+    "growth_rate": "1/turn",
+    "damping_rate": "1/turn",
+    "D1": "m²/turn",
+}
+_LISTED = 10  # monitors that were left out, at most, in a printed result
 
 
 class FitWarning(UserWarning):
@@ -14,25 +24,104 @@ class FitWarning(UserWarning):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Fit:
-    """What a record says about the beam. Each `_error` is one standard deviation.
+class Monitor:
+    """One monitor's part of a `Fit`, whose attributes of the same names it shares.
 
     Attributes:
-        kick_turn: The first row that has felt the dipole kick: turn 0 of the theory.
+        phase: Betatron phase from the kicker to the monitor, in radians, counted on its own
+            `kick_turn`.
+    """
+
+    kick_turn: int
+    kick: float
+    phase: float
+    noise: float
+    misfit: float
+    curve: FloatArray = field(repr=False)
+    spikes: tuple[int, ...] = field(repr=False)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Beam:
+    """What the shots of a scan share. `Fit` describes the attributes."""
+
+    tune_shift: float
+    tune_shift_error: float
+    q: float
+    q_error: float
+    emittance: float | None = None
+    emittance_error: float | None = None
+    tune_slope: float | None = None
+    tune_slope_error: float | None = None
+    chromatic_spread: float | None = None
+    chromatic_spread_error: float | None = None
+    synchrotron_tune: float | None = None
+    synchrotron_tune_error: float | None = None
+    cross_mu: float | None = None
+    cross_mu_error: float | None = None
+    growth_rate: float | None = None
+    growth_rate_error: float | None = None
+    damping_rate: float | None = None
+    damping_rate_error: float | None = None
+    D1: float | None = None
+    D1_error: float | None = None
+    unit: str | None = None
+    model_errors: dict[str, float] = field(default_factory=dict, repr=False)
+    main_effects: dict[str, str] = field(default_factory=dict, repr=False)
+    suspects: tuple[str, ...] = ()
+    warnings: tuple[str, ...]
+
+    @property
+    def total_errors(self) -> dict[str, float]:
+        """For each quantity, its `_error` and its model error added in quadrature."""
+        errors = self.model_errors.items()
+        return {name: math.hypot(getattr(self, f"{name}_error"), error) for name, error in errors}
+
+    def _text(self, lines: list[str]) -> str:
+        table = [f"{'':17}{'value ± noise':25}{'± model':9}{'unit':9}mostly from"]
+        for name, model in self.model_errors.items():
+            if getattr(self, name) or getattr(self, f"{name}_error"):
+                row = f"{name:17}{quote(self, name):24} {f'{model:.2g}' if model else '':9}"
+                table.append(f"{row}{unit_of(self, name):9}{self.main_effects.get(name, '')}")
+        warnings = [textwrap.fill(f"Warning: {text}", 79) for text in self.warnings]
+        return "\n".join(line.rstrip() for line in (*table, *lines, *warnings))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Fit(_Beam):
+    """What a shot says about the beam. Print it for a table.
+
+    Each `_error` is one standard deviation from the noise, and is 0 for a value that was given.
+    Quote `total_errors`, which also allows for what is not known of the ring.
+
+    Attributes:
+        kick_turn: The first row that has felt the dipole kick: turn 0 of the theory. Among many
+            monitors, those that the beam passes before the kicker have the next row.
         tune: Fractional tune ν at zero amplitude.
-        mean_tune: Mean tune of the kicked beam, ν + μ(1 + a²/2).
+        mean_tune: Mean tune of the kicked beam: ν + μ(1 + a²/2), and the effects' mean shift.
         tune_shift: μ = ν′ε, with its sign.
-        tune_spread: Rms tune spread after the kick, |μ|√(1 + a²).
+        tune_spread: Rms tune spread from the kicked plane's action, |μ|√(1 + a²).
         a: The dipole kick in beam sizes.
-        kick: Amplitude of the first oscillation at the monitor, in the record's unit.
+        kick: Amplitude of the first oscillation at the median monitor, in the record's unit.
         q: Size |q| of the quadrupole kick. It is 0 without a delay, and 0 without a significant
             echo; `q_error` is then the q whose echo would equal one standard deviation.
         emittance: Rms emittance ε before the kick, in m. None without `beta` and `unit`.
         tune_slope: ν′, in 1/m. None without `beta` and `unit`.
-        noise: Rms of the monitor's white noise, in the record's unit.
-        misfit: Rms residual in the worst 50 turns, over `noise`. A good fit gives 1.0 to 1.5.
+        chromatic_spread, synchrotron_tune, cross_mu, growth_rate, damping_rate: As in `Effects`.
+            None unless they were freed.
+        D1: The diffusion coefficient growth_rate·ε², in m²/turn. None without both.
+        unit: The record's unit, if it was given.
+        model_errors: For each quantity, the rms by which the effects that were not given could
+            move it. Second-order detuning and non-Gaussian tails are always among them.
+        main_effects: For each quantity, the effect that it would help most to know.
+        suspects: The effects that the record itself asks for, the likeliest first.
+        noise: Rms white noise of the median monitor, in the record's unit.
+        misfit: Rms residual in the worst 50 turns, over the noise. A good fit gives 1.0 to 1.5.
+            This and the next two belong to the monitor with the median misfit.
         curve: The fitted reading at every row, orbit included, in the record's unit.
         spikes: The rows that were left out as spikes.
+        monitors: Each monitor that was used, by its name or its row in the array.
+        left_out: The reason why each of the others was not.
         warnings: Each reason for doubt, as a sentence. Empty if there is none.
     """
 
@@ -41,38 +130,85 @@ class Fit:
     tune_error: float
     mean_tune: float
     mean_tune_error: float
-    tune_shift: float
-    tune_shift_error: float
     tune_spread: float
     tune_spread_error: float
     a: float
     a_error: float
     kick: float
     kick_error: float
-    q: float
-    q_error: float
-    emittance: float | None = None
-    emittance_error: float | None = None
-    tune_slope: float | None = None
-    tune_slope_error: float | None = None
     noise: float
     misfit: float
     curve: FloatArray = field(repr=False)
     spikes: tuple[int, ...] = field(repr=False)
-    warnings: tuple[str, ...]
+    monitors: dict[Hashable, Monitor] = field(default_factory=dict, repr=False)
+    left_out: dict[Hashable, str] = field(default_factory=dict, repr=False)
 
     def __str__(self) -> str:
-        lines = [f"kick_turn    {self.kick_turn}"]
-        for name in (*QUANTITIES, "emittance", "tune_slope"):
-            if getattr(self, f"{name}_error"):
-                lines.append(f"{name:12} {quote(self, name)}")
-        lines.append(f"noise        {self.noise:.2g}, with {len(self.spikes)} spikes left out")
-        lines.append(f"misfit       {self.misfit:.2f}")
-        return "\n".join([*lines, *(textwrap.fill(f"Warning: {text}") for text in self.warnings)])
+        spikes = sum(len(monitor.spikes) for monitor in self.monitors.values())
+        noise = f"{self.noise:.2g} {self.unit or ''}".strip()
+        lines = [
+            f"kick_turn        {self.kick_turn}",
+            f"noise            {noise}, with {spikes} spikes left out",
+            f"misfit           {self.misfit:.2f}",
+        ]
+        if len(self.monitors) + len(self.left_out) > 1:
+            lines.append(
+                f"monitors         {len(self.monitors)}, and {len(self.left_out)} left out"
+            )
+            lines += [f"  {name}: {why}" for name, why in self.left_out.items()][:_LISTED]
+            lines += ["  and more, in left_out"] * (len(self.left_out) > _LISTED)
+        return self._text(lines)
 
 
-def quote(fit: Fit, name: str) -> str:
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ScanFit(_Beam):
+    """What a scan over the delay says about the beam and its diffusion. Print it for a table.
+
+    It has those attributes of `Fit` that the shots share, such as `q`, `tune_shift`, `emittance`,
+    `model_errors` and `warnings`.
+
+    Attributes:
+        growth_rate: Emittance that diffusion adds on each turn, over that before the kick.
+        D1: The diffusion coefficient growth_rate·ε², in m²/turn. None without `beta` and `unit`.
+        delays: The delay of each shot, in turns.
+        shots: A `Fit` for each, with its own kick, tune, curve and monitors.
+    """
+
+    growth_rate: float
+    growth_rate_error: float
+    delays: tuple[int, ...]
+    shots: tuple[Fit, ...] = field(repr=False)
+
+    @classmethod
+    def of(cls, delays: Sequence[int], shots: Sequence[Fit], doubts: Sequence[str]) -> "ScanFit":
+        """Return what the `shots` share."""
+        shared = {f.name: getattr(shots[0], f.name) for f in fields(_Beam)}
+        for name in ("model_errors", "main_effects"):
+            shared[name] = {k: v for k, v in shared[name].items() if k not in _OF_ONE_SHOT}
+        shared["warnings"] = tuple(doubts)
+        return cls(delays=tuple(delays), shots=tuple(shots), **shared)
+
+    def __str__(self) -> str:
+        delays = f"at delays from {min(self.delays)} to {max(self.delays)} turns"
+        worst = max(shot.misfit for shot in self.shots)
+        return self._text(
+            [
+                f"shots            {len(self.shots)}, {delays}",
+                f"misfit           {worst:.2f} at most",
+            ]
+        )
+
+
+def unit_of(fit: _Beam, name: str) -> str:
+    """Return the unit of a quantity, or "" if it has none or the record's was not given."""
+    return (fit.unit or "") if name == "kick" else _UNITS.get(name, "")
+
+
+def quote(fit: _Beam, name: str, total: bool = False) -> str:
     """Return a field as "value ± error", with as many digits as two of the error's."""
-    value, error = getattr(fit, name), getattr(fit, f"{name}_error")
+    value = getattr(fit, name)
+    error = fit.total_errors[name] if total else getattr(fit, f"{name}_error")
+    if not error:
+        return f"{value:.6g}, given"
     decades = [math.floor(math.log10(size)) for size in (max(abs(value), error), error)]
     return f"{value:.{2 + decades[0] - decades[1]}g} ± {error:.2g}"

@@ -1,92 +1,141 @@
-"""How well a fit describes its record, and how well the record fixes each quantity."""
+"""How well the noise lets a record fix each quantity, if the model is right."""
 
 import dataclasses
 import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy import fft
+from scipy.ndimage import distance_transform_cdt
 
 from echolib._checks import FloatArray
-from echolib.measure.fitting.find_kick import FINEST, LOWEST_TUNE, periodogram, white_noise
-from echolib.measure.fitting.model import Parameters, Problem, Trial
+from echolib.measure.fitting import noise
+from echolib.measure.fitting.model import Reading, Trial
+from echolib.measure.fitting.solver import Layout, Record
 
-_STRETCH = 50  # turns
+Quantities = Callable[[Reading], FloatArray]
 
-
-def misfit(problem: Problem, residual: FloatArray) -> tuple[float, float, int]:
-    """Return the white noise, the rms residual of the worst stretch over it, and its middle row."""
-    noise = max(white_noise(residual, problem.keep), FINEST)
-    rows = np.flatnonzero(problem.keep)
-    local = uniform_filter1d(residual[rows] ** 2, _STRETCH)
-    return noise, math.sqrt(local.max()) / noise, int(rows[local.argmax()])
+PLAUSIBLE = 9.0  # the rise in χ² within which another reading is a rival
+_MODES = 16  # independent amplitudes from which the noise at the beam's tune is taken, if it can be
+_RANGE = 5.0  # units of a parameter, to which an error that the record leaves free is cut
 
 
-def variance(problem: Problem, trial: Trial) -> float:
-    """Return the variance of the white noise that would disturb the fit as the residual does.
+def white_variance(record: Record, trial: Trial) -> float:
+    """Return the variance of the noise that fills the spectrum of the residual."""
+    white = noise.white_noise(record.residual(trial)[:, 0], record.keep)
+    return max(float(white), noise.FINEST) ** 2
 
-    Only residuals at the oscillation's own time and tune move the parameters. Where these stand
-    significantly above the rest, as they do when the model is wrong, they set the variance.
+
+def levels(
+    record: Record, trial: Trial, residual: FloatArray, fitted: int
+) -> tuple[float, float, float]:
+    """Return the residual's variance, its level at the beam's tune, and the latter's freedom.
+
+    Only residuals at the oscillation's own time and tune move the parameters. A fault of the model
+    lies there, and so does the sampling noise of a simulated beam, however many monitors see it.
+    `residual` has the kept turns, and `fitted` parameters have taken their share of it.
     """
-    residual, signal = problem.residual(trial), np.abs(trial.signal(problem.x.size))
-    freedom = problem.keep.sum() - problem.orbit.size - trial.units.size
-    overall = max(problem.cost(trial) / max(freedom, 1), FINEST**2)
-    active = problem.keep & (signal >= 0.02 * signal.max())
-    half_width = max(2 * trial.width, 4 / max(active.sum(), 1))
-    band = np.abs(np.fft.rfftfreq(signal.size) - trial.p.centre) <= half_width
-    in_band = float(periodogram(residual, active)[band].mean())
-    independent = 2 * half_width * max(active.sum(), 1)
-    return in_band if in_band > overall * (1 + 3 / math.sqrt(independent)) else overall
+    freedom = residual.size - record.x.shape[1] * record.orbit.size - fitted
+    overall = max(float(np.sum(residual**2)) / max(freedom, 1), noise.FINEST**2)
+
+    size = np.abs(trial.signal(record.size))
+    distance = distance_transform_cdt(size < 0.02 * size.max())
+    after = record.keep & (np.arange(record.size) >= trial.kick_turn)
+    wanted = min(int(_MODES / (2 * math.sqrt(math.pi) * trial.line_width)), int(after.sum()))
+    near = after & (distance <= np.sort(distance[after])[wanted - 1])
+    y = np.zeros(record.size, complex)
+    y[record.keep] = record.combined(residual.reshape(-1, record.x.shape[1]))
+    count, length = int(near.sum()), fft.next_fast_len(2 * record.size)
+    width = max(trial.line_width, 2 / count)
+    weights = np.exp(-(((np.arange(length) / length - trial.p.centre) / width) ** 2) / 2)
+    power = np.average(np.abs(fft.fft(y * near, length)) ** 2, weights=weights) / count
+    # A parameter takes half of one complex amplitude, at a mean weight of 1/√2.
+    left = max(1 - fitted / (4 * math.sqrt(math.pi) * width * count), 0.3)
+    return overall, float(power) / left, 4 * math.sqrt(math.pi) * width * count * left
 
 
-def is_oscillation(problem: Problem, trial: Trial) -> bool:
-    """Tell a fitted oscillation from a jump of the orbit, and from coloured noise."""
-    residual, signal = problem.residual(trial), trial.signal(problem.x.size)
-    lasting = np.abs(signal) >= 0.02 * np.abs(signal).max()
-    active = problem.keep & maximum_filter1d(lasting, 33)
-    near = np.abs(np.fft.rfftfreq(signal.size) - trial.p.centre) <= max(0.04, 2 * trial.width)
-    noise_power = np.median(periodogram(residual, active)[near]) / math.log(2)
-    energy = np.sum(problem.orbit.remove(signal.real)[problem.keep] ** 2)
-    swings = trial.p.centre > max(0.9 * LOWEST_TUNE, 2 * trial.width, 3 / lasting.sum())
-    return bool(swings and energy > 50 * noise_power)
+def effective(overall: float, at_tune: float, freedom: float) -> float:
+    """Return the level at the beam's tune if it is significantly the higher, else the overall."""
+    return at_tune if at_tune > overall * (1 + 2.5 * math.sqrt(2 / freedom)) else overall
 
 
-def quantities(trial: Trial) -> dict[str, float]:
-    """Return what is reported. With β = 1 and the fit's own unit, ε is σ²."""
-    mu, a, kick = trial.mu, trial.a, abs(trial.amplitude)
-    return {
-        "tune": trial.tune,
-        "mean_tune": trial.tune + mu * (1 + a * a / 2),
-        "tune_shift": mu,
-        "tune_spread": abs(mu) * math.sqrt(1 + a * a),  # Eq. (3.3)
-        "a": a,
-        "kick": kick,
-        "q": abs(trial.q),
-        "emittance": (kick / a) ** 2,
-        "tune_slope": mu * (a / kick) ** 2,
-    }
+def variance(record: Record, trial: Trial) -> float:
+    """Return the variance of the white noise that would disturb the fit as the residual does."""
+    residual = record.residual(trial)[record.keep]
+    return effective(*levels(record, trial, residual, len(trial.varied) - 1))
 
 
-def uncertainties(problem: Problem, trial: Trial, noise_variance: float) -> dict[str, float]:
-    """Return the standard deviation of each of the `quantities`.
+def weighted(records: Sequence[Record], reading: Reading) -> list[Record]:
+    """Return the records with weights that give them all the variance of the quietest."""
+    each = list(map(variance, records, reading))
+    return [
+        dataclasses.replace(record, weight=math.sqrt(min(each) / own))
+        for record, own in zip(records, each, strict=True)
+    ]
 
-    Each is followed to both ends of the covariance ellipsoid and the larger change is kept. This
-    is linear propagation for a small error, and stays sensible near the ends of a range.
+
+def common_variance(records: Sequence[Record], reading: Reading) -> float:
+    """Return what turns `solver.cost` into χ²."""
+    pairs = zip(records, reading, strict=True)
+    return float(np.mean([r.weight**2 * variance(r, trial) for r, trial in pairs]))
+
+
+def covariance(curvature: FloatArray) -> FloatArray:
+    """Return the covariance of the parameters, given JᵀJ over the variance."""
+    values, vectors = np.linalg.eigh(curvature)
+    return vectors / (np.maximum(values, 0) + _RANGE**-2) @ vectors.T
+
+
+def slopes(function: Callable[[FloatArray], FloatArray], size: int) -> FloatArray:
+    """Return the derivatives at 0 of a function of `size` numbers, one-sided at a range's end."""
+    base, columns = function(np.zeros(size)), []
+    for step in 1e-7 * np.eye(size):
+        up, down = function(step) - base, base - function(-step)
+        columns.append(np.where(np.abs(up) > np.abs(down), up, down) / 1e-7)
+    return np.transpose(columns)
+
+
+def follow(
+    function: Callable[[FloatArray], FloatArray], gradients: FloatArray, moment: FloatArray
+) -> FloatArray:
+    """Return the rms change of each value of `function` under steps with the second `moment`.
+
+    Each is followed to both ends of the ellipsoid and the larger change is kept. This is linear
+    propagation for a small error, and stays sensible near the ends of a range.
     """
-    low, high = problem.bounds(trial)
-    p = np.array(trial.p[: low.size])
-    units = trial.units
-    _, singular, rotation = np.linalg.svd(problem.jacobian(trial) * units, full_matrices=False)
-    # The ellipsoid's axes. One that the record leaves free is cut to the size of the ranges.
-    axes = rotation.T * math.sqrt(noise_variance) / np.hypot(singular, 0.2 * noise_variance**0.5)
-
-    def change(step: FloatArray) -> FloatArray:
-        moved = Parameters(*np.clip(p + step * units, low, high))
-        values = quantities(dataclasses.replace(trial, p=moved))
-        return np.array(list(values.values())) - list(quantities(trial).values())
-
-    slopes = np.transpose([change(1e-9 * e) - change(-1e-9 * e) for e in np.eye(p.size)]) @ axes
-    result = {}
-    for i, name in enumerate(quantities(trial)):
-        step = axes @ slopes[i] / (np.linalg.norm(slopes[i]) or 1)
-        result[name] = float(max(abs(change(step)[i]), abs(change(-step)[i])))
+    base, result = function(np.zeros(len(moment))), np.zeros(len(gradients))
+    for i, gradient in enumerate(gradients):
+        if (square := gradient @ moment @ gradient) > 0:
+            step = moment @ gradient / math.sqrt(square)
+            result[i] = max(abs(function(end)[i] - base[i]) for end in (step, -step))
     return result
+
+
+class Linear:
+    """A fit to first order in its parameters, around its minimum."""
+
+    def __init__(self, records: Sequence[Record], reading: Reading) -> None:
+        self.records, self.reading, self.layout = records, reading, Layout(records, reading)
+        self.jacobians = [self.layout.jacobian(*pair)[0] for pair in enumerate(reading)]
+
+    def errors(self, quantities: Quantities) -> FloatArray:
+        """Return the standard deviation of each of the `quantities`."""
+        variances = np.array(list(map(variance, self.records, self.reading)))
+        # The shots were fitted with weights that need not be the inverse of these variances.
+        weights = np.array([record.weight**2 for record in self.records])
+        weights /= np.mean(weights * variances)
+        squares = np.array([jacobian.T @ jacobian for jacobian in self.jacobians])
+        inverse = covariance(np.tensordot(weights, squares, 1))
+        excess = np.tensordot(weights * (weights * variances - 1), squares, 1)
+
+        def function(step: FloatArray) -> FloatArray:
+            return quantities(self.layout.at(step))
+
+        moment = inverse + inverse @ excess @ inverse
+        return follow(function, slopes(function, len(moment)), moment)
+
+
+def with_rivals(errors: FloatArray, distances: FloatArray, chi2: FloatArray) -> FloatArray:
+    """Return the errors widened by each reading's distance from the best, by its likelihood."""
+    weights = np.exp((chi2.min() - chi2) / 2)
+    return np.sqrt(errors**2 + np.average(distances**2, axis=0, weights=weights))
