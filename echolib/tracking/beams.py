@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from echolib import _checks
 from echolib._checks import ComplexArray
 from echolib.experiment import Experiment
+from echolib.tracking.rings import TurnMap
 
 SAMPLINGS = ("random", "sobol")
 MAX_PARTICLES = 10**8
@@ -22,18 +23,19 @@ class Source:
         if self._own is not None:
             self.size = self._own.size
 
-    def draw(self, seed: int, planes: int) -> ComplexArray:
-        """Return a new beam. All but the caller's own coordinates are Gaussian, of rms 1."""
-        beam = np.empty((self.size, planes), np.complex128)
+    def draw(self, seed: int, turn_map: TurnMap) -> ComplexArray:
+        """Return a new beam for a map. Each plane but the caller's own is Gaussian, of rms 1."""
+        beam = np.zeros((self.size, 1 + turn_map.planes + turn_map.tallies), np.complex128)
+        planes = beam[:, : 1 + turn_map.planes]
         if self._own is None and self._sampling == "sobol":
-            _fill_evenly(beam, np.random.default_rng(seed))
+            _fill_evenly(planes, np.random.default_rng(seed))
             return beam
         if self._own is None:
-            _fill_randomly(beam[:, :1], np.random.default_rng(seed))
+            _fill_randomly(planes[:, :1], np.random.default_rng(seed))
         else:
-            beam[:, 0] = self._own
-        if planes > 1:  # from a stream of their own, so that the kicked plane stays the same
-            _fill_randomly(beam[:, 1:], np.random.default_rng([seed, 2]))
+            planes[:, 0] = self._own
+        if turn_map.planes:  # from a stream of their own, so that the kicked plane stays the same
+            _fill_randomly(planes[:, 1:], np.random.default_rng([seed, 2]))
         return beam
 
     def kick(self, beam: ComplexArray, experiment: Experiment) -> ComplexArray:

@@ -49,7 +49,7 @@ def fastest(turn_map: TurnMap, aperture: float, noise: float) -> Kernel:
         warnings.warn(
             f"the vector kernel cannot be built with numba {numba.__version__} ({reason}). "
             "Tracking uses a plain kernel, which gives the same answer far more slowly",
-            stacklevel=4,
+            stacklevel=1,
         )
     return plain(turn_map, aperture, noise)
 
@@ -72,7 +72,7 @@ def plain(turn_map: TurnMap, aperture: float, noise: float) -> Kernel:
                 dice = counters(starts, turn), np.ones(1)
                 u, v = step(u, v, rows, ring, dice)
                 if noise:
-                    v = v + noise * vp * deviate(dice, 0)
+                    v = v + noise * vp * deviate(dice)
                     prepare(u, v, rows, ring)
             inside = np.abs(u) <= aperture * ux
             if not inside.all():

@@ -109,7 +109,7 @@ def track(
     tracker = Tracker(experiment, ring, quad_kicks, noise, aperture)
 
     with Workers(size, progress) as workers:
-        beam = source.kick(source.draw(seed, tracker.planes), experiment)
+        beam = source.kick(source.draw(seed, tracker.map), experiment)
         sums = tracker.advance(beam, range(n_turns), seed, 2 if record_emittance else 1, workers)
     w = np.ascontiguousarray(beam[:, 0])
     lost = w.size - int(sums[0, -1])

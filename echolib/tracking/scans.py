@@ -107,9 +107,7 @@ def scan(
     turns = sum(ends) - len(shared) * (len(points) - 1)
     size = check_size("the scan's particle-turns", source.size * turns * len(seeds))
     check_ring(ring)
-    trackers = []
-    for point in points:
-        trackers.append(Tracker(point, ring, quad_kicks, noise, aperture))
+    trackers = [Tracker(point, ring, quad_kicks, noise, aperture) for point in points]
 
     def echoes(start: ComplexArray, seed: int, tracker: Tracker) -> tuple[FloatArray, int]:
         """Return the peak and the emittance of each echo, and the number of particles lost."""
@@ -132,7 +130,7 @@ def scan(
     with Workers(size, progress) as workers:
         by_point = source.size <= _SMALL_BEAM and len(points) >= 4 * workers.threads
         for row, seed in enumerate(seeds):
-            start = source.draw(seed, trackers[0].planes)
+            start = source.draw(seed, trackers[0].map)
             if shared:
                 trackers[0].advance(source.kick(start, experiment), shared, seed, 0, workers)
             at = functools.partial(echoes, start, seed)

@@ -18,17 +18,17 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils, codegen
 
-from echolib.tracking.lanes import Group, load, low_bits, store
+from echolib.tracking.lanes import Group, as_floats, load, store
 
 
 def _shape() -> tuple[int, int]:
-    """Return the floats in a vector, and as many vectors as fill a third of the registers."""
+    """Return the floats in a vector, and as many vectors as leave a few registers free."""
     features = numba.config.CPU_FEATURES  # type: ignore[attr-defined]
     if features is None:
         features = codegen.get_host_cpu_features()
     if "+avx512f" in features:
         return 8, 10
-    return (4, 5) if "+avx" in features else (2, 10)
+    return (4, 6) if "+avx" in features else (2, 10)
 
 
 WIDTH, _VECTORS = _shape()
@@ -105,10 +105,12 @@ def _define(operation: Callable[..., Any], number: Any, instruction: str, *flags
 _define(operator.add, types.float64, "fadd", "contract")
 _define(operator.sub, types.float64, "fsub", "contract")
 _define(operator.mul, types.float64, "fmul", "contract")
+_define(operator.truediv, types.float64, "fdiv")
 _define(operator.add, types.uint64, "add")
 _define(operator.mul, types.uint64, "mul")
 _define(operator.and_, types.uint64, "and_")
 _define(operator.xor, types.uint64, "xor")
+_define(operator.lshift, types.uint64, "shl")
 _define(operator.rshift, types.uint64, "lshr")
 
 
@@ -136,11 +138,9 @@ def _store(builder: ir.IRBuilder, data: ir.Value, row: ir.Value, group: ir.Value
         builder.store(*pair, align=8)
 
 
-@_teach(low_bits, lambda bits: _floats, _bits)
-def _low_bits(builder: ir.IRBuilder, bits: ir.Value) -> list[ir.Value]:
-    narrow = ir.VectorType(ir.IntType(32), WIDTH)
-    lower = [builder.trunc(vector, narrow) for vector in _vectors(builder, bits)]
-    return [builder.sitofp(vector, _FLOAT_VECTOR) for vector in lower]
+@_teach(as_floats, lambda bits: _floats, _bits)
+def _as_floats(builder: ir.IRBuilder, bits: ir.Value) -> list[ir.Value]:
+    return [builder.bitcast(vector, _FLOAT_VECTOR) for vector in _vectors(builder, bits)]
 
 
 def total(group: Group) -> float:

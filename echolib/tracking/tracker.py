@@ -40,18 +40,17 @@ class Tracker:
         aperture: float,
     ) -> None:
         self.experiment = experiment
-        self._map = ring.turn_map(experiment)
-        if refused := [name for name in experiment.effects.active if name not in self._map.effects]:
+        self.map = ring.turn_map(experiment)
+        if refused := [name for name in experiment.effects.active if name not in self.map.effects]:
             raise ValueError(
                 f"{type(ring).__name__} has no {' or '.join(refused)}: "
                 "track with ring=IdealRing(), or set effects=Effects()"
             )
-        self.planes = 1 + len(self._map.planes)
         self._kicks = _kicks_by_next_turn(experiment, quad_kicks)
         self._aperture = _checks.real("aperture", _checks.positive("aperture", aperture), high=1e6)
         noise = _checks.real("noise", noise, low=0, high=self._aperture)
-        self._kernel = kernels.fastest(self._map, self._aperture, noise)
-        self._steps_per_turn = (self._map.cost + (16 if noise else 0)) * self._kernel.slowdown
+        self._kernel = kernels.fastest(self.map, self._aperture, noise)
+        self._steps_per_turn = (self.map.cost + (16 if noise else 0)) * self._kernel.slowdown
 
     def advance(
         self, beam: ComplexArray, turns: range, seed: int, moments: int, workers: Workers
@@ -71,7 +70,9 @@ class Tracker:
             particles = beam[first : first + batch]
             if q := self._kicks.get(part.start):
                 with np.errstate(all="ignore"):  # a particle that overflows is lost
-                    particles.imag += np.multiply(q, (1.0, *self._map.planes)) * particles.real
+                    particles.imag[:, 0] += q * particles.real[:, 0]
+                    if self.map.quadrupole is not None:
+                        self.map.quadrupole(particles[:, 1:], q)
             sums = np.zeros((len(part), _SUMS[moments]))
             self._kernel.advance(particles.view(np.float64), part.start, key + first, sums)
             workers.report(len(particles) * len(part))
@@ -97,7 +98,7 @@ class Tracker:
 
     def centroid(self, sums: FloatArray) -> ComplexArray:
         """Return ⟨x - ip⟩ of the surviving particles, in m."""
-        ux, vx, vp = self._map.frame
+        ux, vx, vp = self.map.frame
         x = sums[1] / sums[0] / ux
         p = (sums[2] / sums[0] - vx * x) / vp
         return x - 1j * p
@@ -105,7 +106,7 @@ class Tracker:
     def emittance(self, sums: FloatArray) -> FloatArray:
         """Return their rms emittance √det cov(x, p) / β, in m."""
         u, v = sums[1:3] / sums[0]
-        ux, _, vp = self._map.frame
+        ux, _, vp = self.map.frame
         uu, uv, vv = (sums[3:] / sums[0] - [u * u, u * v, v * v]) / abs(ux * vp)
         return np.sqrt(np.maximum(uu * vv - uv * uv, 0)) / self.experiment.beta
 

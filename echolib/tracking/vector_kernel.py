@@ -31,7 +31,7 @@ def build(
     """Return `Kernel.advance` for a map, compiled."""
     loop = compiled_loop(turn_map.step, turn_map.prepare, noise > 0)
     run = (*map(float, turn_map.frame), aperture, noise)
-    further = 2 * len(turn_map.planes)
+    further = 2 * (turn_map.planes + turn_map.tallies)
 
     def advance(beam: FloatArray, start: int, key: int, sums: FloatArray) -> None:
         size = (4 + further + SPARE_ROWS) * GROUP
@@ -84,7 +84,7 @@ def compiled_loop(step: Step, prepare: Prepare, noisy: bool) -> Callable[..., No
                         dice = counters(starts, turn), load(own, _ALIVE)
                         u, v = step(u, v, rows, ring, dice)
                         if noisy:
-                            v = v + noise * vp * deviate(dice, 0)
+                            v = v + noise * vp * deviate(dice)
                             prepare(u, v, rows, ring)
                     if not within(u, limit):
                         break

@@ -1,20 +1,16 @@
 """Threads and a progress bar for one call of `track` or `scan`."""
 
-import os
-import sys
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 
 import numba
 
-from echolib import _checks
+from echolib.tracking.progress import progress_bar
 
 T = TypeVar("T")
 R = TypeVar("R")
-
-_LONG = 1e9  # particle-turns below which a job is over before a bar could be read
 
 
 def thread_count() -> int:
@@ -38,15 +34,13 @@ class Workers:
     """
 
     def __init__(self, particle_turns: int, progress: bool | None) -> None:
-        if progress is not None:
-            progress = _checks.flag("progress", progress)
         self.threads = thread_count()
         self._pool = ThreadPoolExecutor(self.threads, thread_name_prefix="echolib")
         self._caller = threading.get_ident()
         self._lock = threading.Lock()
         self._mapping = self._stopped = False
         self._done = 0
-        self._bar = _progress_bar(particle_turns, progress)
+        self._bar = progress_bar(particle_turns, progress)
 
     def __enter__(self) -> Self:
         return self
@@ -56,7 +50,7 @@ class Workers:
         self._pool.shutdown()
         self.report(0)
         if self._bar is not None:
-            self._bar.close()
+            self._bar.finish()
 
     def map(self, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
         """Return `function` of each item, in order. A map within a map stays on its thread."""
@@ -95,23 +89,3 @@ class Workers:
                 self._done += particle_turns
             if threading.get_ident() == self._caller:
                 self._bar.update(self._done - self._bar.n)
-
-
-def _progress_bar(total: int, progress: bool | None) -> Any:  # noqa: ANN401
-    """Return a text bar, or None. Left to itself, it appears a second into a watched job."""
-    if os.environ.get("ECHOLIB_PROGRESS") == "0" or progress is False or sys.stderr is None:
-        return None
-    if progress is None:
-        watched = sys.stderr.isatty() or "ipykernel" in sys.modules
-        if not watched or total < _LONG:
-            return None
-
-    from tqdm import tqdm
-
-    return tqdm(
-        total=total,
-        desc="Tracking",
-        bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
-        delay=0 if progress else 1,
-        leave=bool(progress),
-    )

@@ -9,11 +9,23 @@ import numpy as np
 import pytest
 
 import echolib as el
+from echolib.tracking import kernels
 
 BASE = el.Experiment(
     tune=0.245, tune_slope=-3009.0, beta=10.0, emittance=1e-7, kick=3e-3, q=0.08, delay=40
 )
 RINGS = [el.IdealRing(), el.OctupoleRing(), el.OctupoleRing(phases=[0.09])]
+EFFECTS = el.Effects(
+    chromaticity=2.0,
+    second_chromaticity=900.0,
+    momentum_spread=1e-3,
+    synchrotron_tune=0.01,
+    cross_slope=6000.0,
+    other_emittance=1e-7,
+    growth_rate=1e-3,
+    other_growth_rate=2e-3,
+    damping_rate=1e-3,
+)
 
 
 def beam(n=333, sigma=1e-3):
@@ -124,6 +136,27 @@ def test_particles_that_reach_nan_within_a_turn_are_lost(tune):
     np.testing.assert_allclose(run.particles, survivors, rtol=0, atol=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("e", "options"),
+    [
+        *((BASE, {"ring": ring}) for ring in RINGS),
+        (BASE.replace(tune_slope=3009.0), {}),
+        (BASE, {"noise": 1e-5}),
+        (BASE, {"noise": 1e-5, "ring": el.IdealRing()}),
+        (BASE.replace(effects=EFFECTS), {"ring": el.IdealRing()}),
+    ],
+)
+def test_the_plain_kernel_gives_the_same_answer(e, options, monkeypatch):
+    def run():
+        with pytest.warns(UserWarning, match="lost"):
+            more = {"aperture": 5e-3, "quad_kicks": {9: 0.1}, "record_emittance": True}
+            return el.track(e, 90, 2500, **more, **options)
+
+    fast = run()
+    monkeypatch.setattr(kernels, "fastest", kernels.plain)
+    assert_same(run(), (fast.centroid, fast.emittance, fast.particles))
+
+
 def in_new_process(code, **environment):
     start = f"import json, sys, echolib as el; from echolib import Effects; e = el.{BASE!r}\n"
     result = subprocess.run(
@@ -136,6 +169,47 @@ def in_new_process(code, **environment):
     return json.loads(result.stdout)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("breakage", "environment", "reason"),
+    [
+        ("", {"NUMBA_DISABLE_JIT": "1"}, "NUMBA_DISABLE_JIT"),
+        ("sys.modules['echolib.tracking.simd'] = None", {}, "ModuleNotFoundError"),
+        ("import echolib.tracking.simd as simd; del simd.cgutils", {}, "cgutils"),
+    ],
+)
+def test_without_the_vector_kernel_tracking_goes_on_and_says_so_once(
+    breakage, environment, reason, tmp_path
+):
+    code = f"""
+import warnings
+{breakage}
+with warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter("always")
+    x = el.track(e, 90, 333).centroid.real.tolist()
+    el.scan(e, q=[0.1, 0.2], n_particles=9, ring=el.IdealRing())
+print(json.dumps([x, [str(warning.message) for warning in caught]]))
+"""
+    x, (message,) = in_new_process(code, NUMBA_CACHE_DIR=str(tmp_path), **environment)
+    assert "plain kernel" in message and reason in message
+    np.testing.assert_allclose(x, el.track(BASE, 90, 333).centroid.real, atol=1e-14)
+
+
+@pytest.mark.slow
+def test_the_start_method_of_multiprocessing_stays_free():
+    code = """
+import multiprocessing, numba
+from echolib.tracking.workers import thread_count
+el.track(e, 5, 5000, progress=True)
+multiprocessing.set_start_method("spawn")
+default = thread_count()
+numba.set_num_threads(2)
+print([default, thread_count()])
+"""
+    assert in_new_process(code, NUMBA_NUM_THREADS="3", ECHOLIB_PROGRESS="1") == [3, 2]
+
+
+@pytest.mark.slow
 def test_a_processor_with_narrow_vectors_and_no_fused_multiply_add_agrees(tmp_path):
     x = in_new_process(
         "print(el.track(e, 90, 333, noise=1e-5).centroid.real.tolist())",
@@ -145,6 +219,7 @@ def test_a_processor_with_narrow_vectors_and_no_fused_multiply_add_agrees(tmp_pa
     np.testing.assert_allclose(x, el.track(BASE, 90, 333, noise=1e-5).centroid.real, atol=1e-14)
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_nothing(tmp_path):
     code = """
 from echolib.tracking.vector_kernel import compiled_loop
@@ -159,15 +234,17 @@ def test_importing_echolib_leaves_numba_alone():
     assert in_new_process("print(int('numba' in sys.modules))") == 0
 
 
+@pytest.mark.slow
 def test_any_number_of_threads_gives_the_same_bits():
-    code = """
+    code = f"""
 import hashlib, numba
 digests = []
 for threads in (1, 2, 3, 7):
     numba.set_num_threads(threads)
     run = el.track(e, 200, 30_001, 4, noise=1e-5, record_emittance=True)
     scan = el.scan(e, q=[0.01 * n for n in range(9)], n_particles=9001, seeds=[1])
-    arrays = run.centroid, run.emittance, run.particles, scan.peaks
+    real = el.track(e.replace(effects={EFFECTS!r}), 99, 9001, ring=el.IdealRing())
+    arrays = run.centroid, run.emittance, run.particles, scan.peaks, real.centroid
     digests.append(hashlib.sha256(b"".join(x.tobytes() for x in arrays)).hexdigest())
 print(json.dumps(digests))
 """

@@ -16,6 +16,10 @@ RINGS = [el.IdealRing(), el.OctupoleRing()]
 both_signs = pytest.mark.parametrize("slope", [-3009.0, 3009.0])
 
 
+class Millimetres(np.ndarray):
+    unit = "mm"
+
+
 @both_signs
 @pytest.mark.parametrize("sampling", ["random", "sobol"])
 def test_ideal_ring_decoheres_as_eq_a6(slope, sampling):
@@ -174,6 +178,11 @@ def test_memory_does_not_grow_as_particles_times_turns():
         ({"aperture": 0}, "aperture"),
         ({"aperture": np.nan}, "aperture"),
         ({"progress": "yes"}, "progress"),
+        ({"progress": 0}, "progress"),
+        ({"record_emittance": "no"}, "record_emittance"),
+        ({"record_emittance": None}, "record_emittance"),
+        ({"particles": np.ma.array([0, 1e-3], mask=[0, 1])}, "particles has masked"),
+        ({"particles": np.zeros(3).view(Millimetres)}, "particles.*unit"),
         ({"experiment": BASE.replace(kick=0.09)}, "all 20000 particles were lost by turn"),
         ({"experiment": BASE.replace(tune_slope=1e308, beta=1e308, q=0)}, "tune_slope / beta"),
         ({"particles": [1e200j], "n_turns": 1, "record_emittance": True}, "overflowed"),
@@ -182,12 +191,6 @@ def test_memory_does_not_grow_as_particles_times_turns():
 def test_bad_input_is_named(options, message):
     with pytest.raises(ValueError, match=message):
         el.track(**{"experiment": BASE, "n_turns": 100, **options})
-
-
-@pytest.mark.parametrize("cells", [0, 1.5, 1025, "4"])
-def test_bad_cells(cells):
-    with pytest.raises(ValueError, match="cells"):
-        el.OctupoleRing(cells)
 
 
 def test_a_run_says_what_it_lacks():

@@ -30,6 +30,49 @@ def test_a_scan_equals_separate_runs(name, values, ring, delay):
     assert np.array_equal(scan.values, values) and not scan.lost.any()
 
 
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("q", [0.1, 0.2]),
+        ("kick", [1e-3, 5e-3]),
+        ("emittance", [1e-7, 9e-7]),
+        ("delay", [90, 7, 31]),
+    ],
+)
+def test_a_scan_takes_all_that_track_does(name, values):
+    effects = el.Effects(
+        chromaticity=1,
+        momentum_spread=1e-3,
+        synchrotron_tune=0.01,
+        cross_slope=4000,
+        other_emittance=3e-7,
+        growth_rate=1e-3,
+        other_growth_rate=1e-3,
+    )
+    e, orders = BASE.replace(delay=40, effects=effects), (2, 1)
+    options = {
+        "ring": el.IdealRing(),
+        "noise": 1e-5,
+        "quad_kicks": {3: 0.1, 40: 0.02, 49: -0.1, 80: 0.05},
+        "record_emittance": True,
+        "n_particles": 99,
+        "particles": None if name == "emittance" else np.linspace(-2e-3, 3e-3j, 70),
+    }
+    scan = el.scan(e, **{name: values}, orders=orders, seeds=[4, 9], **options)
+    for row, seed in enumerate([4, 9]):
+        for column, value in enumerate(values):
+            point = e.replace(**{name: value})
+            run = el.track(point, 5 * point.delay, seed=seed, **options)
+            found = scan.peaks[row, :, column], scan.emittance[row, :, column]
+            expected = [(run.echo_peak(n), run.emittance[2 * n * point.delay]) for n in orders]
+            np.testing.assert_allclose(np.transpose(found), expected, rtol=1e-9)
+
+
+def test_a_scan_says_what_it_lacks():
+    with pytest.raises(ValueError, match="record_emittance=True"):
+        _ = el.scan(BASE, q=[0.1], n_particles=5).emittance
+
+
 def test_one_seed_has_no_spread():
     assert el.scan(BASE, q=[0.1, 0.2], seeds=[0], n_particles=50).spread.tolist() == [[0, 0]]
 
@@ -66,6 +109,12 @@ def test_losses_are_counted_for_each_point():
         ({"q": [np.nan]}, "q must be finite"),
         ({"kick": [0.0, 1e-3]}, "kick"),
         ({"emittance": [-1e-8]}, "emittance"),
+        ({"emittance": [1e-8], "particles": [0]}, "emittance cannot be scanned"),
+        ({"delay": [0]}, "delay"),
+        ({"delay": [10.5]}, "delay"),
+        ({"delay": [10, 10**7]}, "delay"),
+        ({"q": [0.1], "record_emittance": "no"}, "record_emittance"),
+        ({"q": [0.1], "noise": -1}, "noise"),
         ({"q": [0.1], "orders": [0]}, "orders"),
         ({"q": [0.1], "orders": [10**6]}, "orders"),
         ({"q": [0.1], "seeds": []}, "seeds"),

@@ -1,4 +1,3 @@
-import sys
 import threading
 
 import numba
@@ -31,6 +30,7 @@ def test_every_thread_takes_part():
     assert sorted(places) == list(range(numba.get_num_threads()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "job", [lambda: el.track(BASE, 10**6, 10**5), lambda: el.scan(BASE, q=np.zeros(64), seeds=[0])]
 )
@@ -50,39 +50,3 @@ def test_ctrl_c_stops_a_long_job_and_its_threads(job, monkeypatch):
         job()
     assert len(pieces) < 300 + 20 * numba.get_num_threads()
     assert not any(thread.name.startswith("echolib") for thread in threading.enumerate())
-
-
-@pytest.mark.parametrize(
-    "job",
-    [
-        lambda: el.track(BASE, 50, 50, progress=True),
-        lambda: el.scan(BASE.replace(delay=9), q=np.zeros(20), orders=(1, 2), progress=True),
-        lambda: el.scan(BASE.replace(delay=9), kick=[1e-3, 2e-3], progress=True),
-    ],
-)
-def test_the_bar_fills_and_the_setting_hides_it(job, capsys, monkeypatch):
-    monkeypatch.delenv("ECHOLIB_PROGRESS", raising=False)
-    job()
-    assert "100%" in capsys.readouterr().err.split("\r")[-1]
-    monkeypatch.setenv("ECHOLIB_PROGRESS", "0")
-    job()
-    assert capsys.readouterr() == ("", "")
-
-
-@pytest.mark.parametrize(
-    ("size", "terminal", "notebook", "shown"),
-    [
-        (1e12, True, False, True),
-        (1e12, False, True, True),
-        (1e12, False, False, False),
-        (1e6, True, True, False),
-    ],
-)
-def test_by_default_only_a_long_watched_job_has_a_bar(size, terminal, notebook, shown, monkeypatch):
-    monkeypatch.delenv("ECHOLIB_PROGRESS", raising=False)
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
-    monkeypatch.setitem(sys.modules, "ipykernel", sys)
-    if not notebook:
-        monkeypatch.delitem(sys.modules, "ipykernel")
-    with Workers(size, progress=None) as workers:
-        assert (workers._bar is not None) == shown

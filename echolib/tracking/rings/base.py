@@ -9,6 +9,7 @@ import abc
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from echolib._checks import ComplexArray
 from echolib.experiment import Experiment
 from echolib.tracking.lanes import Dice, Group, Rows, inlined
 
@@ -34,9 +35,12 @@ class TurnMap(NamedTuple):
         cost: Time of a step, in octupole cells, roughly. It sets how often Ctrl-C is looked for.
         prepare: `prepare(u, v, rows, constants)` runs whenever anything but the step has moved
             the particles. It can keep what the step would find anew on each turn.
-        planes: For each further plane, its quadrupole kick over that of the kicked plane. Such a
-            plane starts as a Gaussian of rms 1. Its position and momentum are two of `rows`, in
-            order, and `SPARE_ROWS` more follow for the map's own use.
+        planes: Number of further planes. Each is a complex x - ip that starts as a Gaussian of
+            rms 1, and its x and p are two of `rows`, in order.
+        tallies: Number of further such pairs that start at 0. After them come `SPARE_ROWS` rows
+            for `prepare`, which are not kept with the beam.
+        quadrupole: `quadrupole(further, q)` does to those planes and tallies, in place, what a
+            kick by q does. `further` has a row for each particle.
         effects: The fields of `Effects` that the step honours. The tracker refuses the others.
     """
 
@@ -45,7 +49,9 @@ class TurnMap(NamedTuple):
     frame: tuple[float, float, float] = (1.0, 0.0, 1.0)
     cost: int = 16
     prepare: Prepare = _nothing
-    planes: tuple[float, ...] = ()
+    planes: int = 0
+    tallies: int = 0
+    quadrupole: Callable[[ComplexArray, float], None] | None = None
     effects: tuple[str, ...] = ()
 
 

@@ -1,15 +1,21 @@
 """The ring that the theories describe, without and with the effects of a real one."""
 
 import dataclasses
+import functools
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from echolib import _checks
+from echolib._checks import ComplexArray
 from echolib.experiment import Experiment
-from echolib.tracking.lanes import Dice, Group, Rows, cos_sin, deviate, inlined, load, store
+from echolib.tracking.lanes import Dice, Group, Rows, cos_sin, gaussian, inlined, load, roll, store
 from echolib.tracking.rings.base import Ring, TurnMap
 
 _EFFECTS = ("chromaticity", "second_chromaticity", "cross_slope", "growth_rate", "damping_rate")
+# The rows of a real ring: the other plane, δ/σ_δ and its conjugate, and the other plane's phase.
+_Y, _PY, _DELTA, _LAG, _PHASE = range(5)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -38,9 +44,14 @@ class IdealRing(Ring):
             return TurnMap(_rotate, ring, cost=1, prepare=_find_rotation)
         tune = experiment.tune if self.other_tune is None else self.other_tune
         slope = experiment.tune_slope if self.other_slope is None else self.other_slope
-        planes = -experiment.effects.beta_ratio, 0.0
-        real = _real_ring(experiment, tune, slope)
-        return TurnMap(_real_turn, real, cost=32, planes=planes, effects=_EFFECTS)
+        return TurnMap(
+            _real_turn,
+            _real_ring(experiment, tune, slope),
+            planes=2,
+            tallies=1,
+            quadrupole=functools.partial(_kick_other_plane, experiment.effects.beta_ratio),
+            effects=_EFFECTS,
+        )
 
 
 @inlined
@@ -117,33 +128,43 @@ def _real_ring(e: Experiment, other_tune: float, other_slope: float) -> _RealRin
 
 
 @inlined
-def _damp_and_diffuse(
-    x: Group, p: Group, decay: float, noise: float, dice: Dice, draw: int
+def _relax(
+    x: Group, p: Group, decay: float, noise: float, rolled: Dice, first: int
 ) -> tuple[Group, Group, Group]:
-    """Return x and p after a turn of both, and the plane's size."""
-    before = x * x + p * p
-    x, p = decay * x, decay * p
+    """Return x and p after a turn of damping and diffusion, and the plane's size."""
+    size = x * x + p * p
     if noise:
-        x, p = x + noise * deviate(dice, draw), p + noise * deviate(dice, draw + 1)
-    return x, p, before + x * x + p * p
+        x = decay * x + gaussian(rolled, first, noise)
+        p = decay * p + gaussian(rolled, first + 1, noise)
+    else:
+        x, p = decay * x, decay * p
+    return x, p, size + x * x + p * p
 
 
 @inlined
 def _real_turn(x: Group, p: Group, rows: Rows, ring: _RealRing, dice: Dice) -> tuple[Group, Group]:
-    """Rows 0 and 1 hold the other plane, and rows 2 and 3 the synchrotron motion, δ/σ_δ first."""
-    x, p, size = _damp_and_diffuse(x, p, ring.decay, ring.x.noise, dice, 1)
-    tune = ring.x.tune + ring.x.by_own_size * size
+    """The other plane is held in a frame that turns with it, so its rotation is only added up."""
+    if ring.x.noise or ring.y.noise:
+        dice = roll(dice)
+    x, p, x_size = _relax(x, p, ring.decay, ring.x.noise, dice, 0)
+    tune = ring.x.tune + ring.x.by_own_size * x_size
     if ring.x.by_other_size:
-        y, py = load(rows, 0), load(rows, 1)
-        y, py, y_size = _damp_and_diffuse(y, py, ring.decay, ring.y.noise, dice, 3)
+        y, py, y_size = _relax(load(rows, _Y), load(rows, _PY), ring.decay, ring.y.noise, dice, 2)
+        store(rows, _Y, y)
+        store(rows, _PY, py)
+        phase = load(rows, _PHASE) + ring.y.tune
+        store(rows, _PHASE, phase + ring.y.by_own_size * y_size + ring.y.by_other_size * x_size)
         tune = tune + ring.x.by_other_size * y_size
-        c, s = cos_sin(ring.y.tune + ring.y.by_own_size * y_size + ring.y.by_other_size * size)
-        store(rows, 0, c * y + s * py)
-        store(rows, 1, c * py - s * y)
     if ring.linear or ring.quadratic:
-        delta, lag = load(rows, 2), load(rows, 3)
+        delta, lag = load(rows, _DELTA), load(rows, _LAG)
         tune = tune + delta * (ring.linear + ring.quadratic * delta)
-        store(rows, 2, ring.c * delta + ring.s * lag)
-        store(rows, 3, ring.c * lag - ring.s * delta)
+        store(rows, _DELTA, ring.c * delta + ring.s * lag)
+        store(rows, _LAG, ring.c * lag - ring.s * delta)
     c, s = cos_sin(tune)
     return c * x + s * p, c * p - s * x
+
+
+def _kick_other_plane(beta_ratio: float, further: ComplexArray, q: float) -> None:
+    """Kick it by -q·beta_ratio. The kick is found in the ring's frame, and turned back."""
+    other, rotation = further[:, _Y // 2], np.exp(2j * np.pi * further[:, _PHASE // 2].real)
+    other -= 1j * q * beta_ratio * (other * rotation).real * rotation.conj()
