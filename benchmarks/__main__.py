@@ -1,5 +1,9 @@
-"""Measure everything, and write the tables that the book's page on performance includes."""
+"""Measure, and write the tables that the book's page on performance includes.
 
+`python -m benchmarks NAME...` measures only those sections and keeps the others.
+"""
+
+import argparse
 import importlib.metadata
 import platform
 import re
@@ -7,12 +11,12 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-import numba
 from llvmlite import binding
 
-from benchmarks import peak, peers, scaling, theory
+from benchmarks import build, peak, peers, scaling, theory
 from benchmarks.rows import Row, table
 from echolib.tracking.simd import WIDTH
+from echolib.tracking.workers import thread_count
 
 RESULTS = Path(__file__).with_name("results.md")
 _PACKAGES = ("numpy", "scipy", "numba", "accelerator-toolbox", "xsuite", "xtrack")
@@ -27,34 +31,56 @@ def hardware() -> str:
     except importlib.metadata.PackageNotFoundError as error:
         sys.exit(f'{error.name} is missing: run `make bench`, or `pip install ".[bench]"`')
     return (
-        f"Measured on {numba.get_num_threads()} cores of {processor} "
+        f"Measured on {thread_count()} cores of {processor} "
         f"({binding.get_host_cpu_name()}, {64 * WIDTH}-bit vectors), under {platform.system()} "
         f"with Python {platform.python_version()}, {versions}.\n"
     )
 
 
-def targets(*measures: Callable[[], list[Row]]) -> str:
-    rows = [row for measure in measures for row in measure()]
-    return table(["What", "Measured", "Target", ""], rows)
+def _rows(*measures: Callable[[], list[Row]]) -> Callable[[], str]:
+    return lambda: table(["What", "Measured"], [row for measure in measures for row in measure()])
+
+
+# In the order in which they run. The peers follow "scaling", whose new process inherits the peak
+# memory of this one.
+SECTIONS: dict[str, Callable[[], str]] = {
+    "scaling": _rows(scaling.linearity, scaling.ten_million_particles),
+    "waiting": _rows(scaling.starting, scaling.stopping),
+    "options": _rows(scaling.options),
+    "theory": _rows(theory.dqt_scan, theory.exact_centroid),
+    "peak": _rows(peak.share_of_peak),
+    "peers": peers.octupoles,
+    "effects": peers.real_ring,
+    "build": _rows(build.building, build.testing),
+}
 
 
 def main() -> None:
-    # The peers come last: a new process inherits the peak memory of this one.
-    parts: dict[str, Callable[[], str]] = {
-        "hardware": hardware,
-        "scaling": lambda: targets(scaling.linearity, scaling.ten_million_particles),
-        "waiting": lambda: targets(scaling.starting, scaling.stopping),
-        "options": lambda: table(["What", "Time"], (row[:2] for row in scaling.options())),
-        "theory": lambda: targets(theory.dqt_scan, theory.exact_centroid),
-        "peak": lambda: table(["What", "Measured"], (row[:2] for row in peak.share_of_peak())),
-        "peers": peers.compare,
-    }
-    text = "% Written by `make bench`. Do not edit.\n"
-    for name, measure in parts.items():
-        part = measure()
-        print(part, flush=True)
-        text += f"\n% begin {name}\n\n{part}\n% end {name}\n"
-    RESULTS.write_text(text, encoding="utf-8")
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(SECTIONS))
+    names = parser.parse_args().names or list(SECTIONS)
+    if unknown := [name for name in names if name not in SECTIONS]:
+        parser.error(f"no section {', '.join(unknown)}: choose from {', '.join(SECTIONS)}")
+
+    old = RESULTS.read_text(encoding="utf-8") if RESULTS.exists() else ""
+    parts = dict(re.findall(r"% begin (\w+)\n\n(.*?)\n% end \1\n", old, re.DOTALL))
+    machine = hardware()
+    if (earlier := parts.get("hardware", machine)) != machine:  # a kept table keeps its machine
+        parts = {
+            n: text if "Measured on " in text else f"{text}\n{earlier}" for n, text in parts.items()
+        }
+    parts["hardware"] = machine
+    for name, measure in SECTIONS.items():
+        if name in names:
+            parts[name] = measure()
+            print(parts[name], flush=True)
+            _write(parts)  # now, so that a later failure loses nothing
+
+
+def _write(parts: dict[str, str]) -> None:
+    names = [name for name in ("hardware", *SECTIONS) if name in parts]
+    text = "".join(f"\n% begin {name}\n\n{parts[name]}\n% end {name}\n" for name in names)
+    RESULTS.write_text(f"% Written by `make bench`. Do not edit.\n{text}", encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -1,16 +1,19 @@
-"""The job in each code. A code offers its settings by name, and is credited with its fastest."""
+"""The jobs in each code. A code offers its settings by name, and is credited with its fastest."""
 
 import contextlib
+import functools
 import math
 import os
 import tempfile
+from collections.abc import Callable
+from typing import Any
 from unittest import mock
 
 import numba
 import numpy as np
 
 import echolib as el
-from benchmarks.job import BEAM, CELLS, EXPERIMENT, N_TURNS, Job
+from benchmarks.job import BEAM, CELLS, EXPERIMENT, N_PARTICLES, N_TURNS, REAL_RING, Job
 
 _BETA, _DELAY, _Q = EXPERIMENT.beta, EXPERIMENT.delay, EXPERIMENT.q
 _K = 8 * math.pi * EXPERIMENT.tune_slope / (3 * _BETA * CELLS)
@@ -115,33 +118,39 @@ def in_pyat() -> dict[str, Job]:
     return {built_in: setting(), f"{cores} processes": setting(use_mp=True, pool_size=cores)}
 
 
-def in_xsuite() -> dict[str, Job]:
-    import cffi
+@functools.cache
+def _xsuite_kernel(threads: int) -> tuple[Any, Any]:
+    """Return a context, and a kernel for the elements of both jobs.
+
+    Xsuite ships the serial kernel only. That for OpenMP is compiled here, to suit the jobs.
+    """
     import xobjects as xo
     import xtrack as xt
 
+    context = xo.ContextCpu(omp_num_threads=threads)
+    if not threads:
+        return context, None
+    line = xt.Line([xt.LineSegmentMap(), xt.Multipole()])
+    del line.config["XTRACK_GLOBAL_XY_LIMIT"]
+    with (
+        mock.patch.dict(os.environ, CFLAGS="-march=native"),
+        tempfile.TemporaryDirectory() as scratch,
+        contextlib.chdir(scratch),
+    ):
+        line.build_tracker(_context=context, use_prebuilt_kernels=False)
+    return context, line.tracker.track_kernel
+
+
+def _xsuite_settings(line: Callable[[], Any], run: Callable[[Any, Any], complex]) -> dict[str, Job]:
+    """Return `run(line, context)` on each of those kernels."""
+    import cffi
+
     def setting(threads: int) -> Job:
-        context = xo.ContextCpu(omp_num_threads=threads)
-        arc = xt.LineSegmentMap(qx=EXPERIMENT.tune / CELLS, betx=_BETA, longitudinal_mode="frozen")
-        octupole = xt.Multipole(knl=[0, 0, 0, 6 * _K / _BETA], order=3)
-        ring = xt.Line({"arc": arc, "octupole": octupole}, ["arc", "octupole"] * CELLS)
-        if threads:  # Xsuite ships the serial kernel only, so this one is compiled to suit the job
+        (context, kernel), ring = _xsuite_kernel(threads), line()
+        if threads:
             del ring.config["XTRACK_GLOBAL_XY_LIMIT"]
-        with (
-            mock.patch.dict(os.environ, CFLAGS="-march=native"),
-            tempfile.TemporaryDirectory() as scratch,
-            contextlib.chdir(scratch),
-        ):
-            ring.build_tracker(_context=context, use_prebuilt_kernels=not threads)
-
-        def job() -> complex:
-            beam = xt.Particles(p0c=1e11, x=_X, px=_P / _BETA, _context=context)
-            ring.track(beam, num_turns=_DELAY)
-            beam.px -= _Q / _BETA * beam.x
-            ring.track(beam, num_turns=N_TURNS - _DELAY)
-            return complex(beam.x.mean(), -_BETA * beam.px.mean())
-
-        return job
+        ring.build_tracker(_context=context, track_kernel=kernel)
+        return lambda: run(ring, context)
 
     cores, settings = numba.get_num_threads(), {"serial": setting(0)}
     try:
@@ -149,3 +158,72 @@ def in_xsuite() -> dict[str, Job]:
     except cffi.VerificationError as error:
         print(f"Xsuite runs serially only, since its OpenMP kernel did not compile: {error}")
     return settings
+
+
+def in_xsuite() -> dict[str, Job]:
+    import xtrack as xt
+
+    def line() -> xt.Line:
+        arc = xt.LineSegmentMap(qx=EXPERIMENT.tune / CELLS, betx=_BETA, longitudinal_mode="frozen")
+        octupole = xt.Multipole(knl=[0, 0, 0, 6 * _K / _BETA], order=3)
+        return xt.Line({"arc": arc, "octupole": octupole}, ["arc", "octupole"] * CELLS)
+
+    def run(ring: xt.Line, context: object) -> complex:
+        beam = xt.Particles(p0c=1e11, x=_X, px=_P / _BETA, _context=context)
+        ring.track(beam, num_turns=_DELAY)
+        beam.px -= _Q / _BETA * beam.x
+        ring.track(beam, num_turns=N_TURNS - _DELAY)
+        return complex(beam.x.mean(), -_BETA * beam.px.mean())
+
+    return _xsuite_settings(line, run)
+
+
+def real_ring_in_echolib() -> dict[str, Job]:
+    def job() -> complex:
+        turns = 2 * REAL_RING.delay + 1
+        return el.track(REAL_RING, turns, N_PARTICLES, ring=el.IdealRing()).centroid[-1]
+
+    return {f"{numba.get_num_threads()} threads": job}
+
+
+def real_ring_in_xsuite() -> dict[str, Job]:
+    """Both planes have the same β, and the longitudinal one has β = 1 m."""
+    import xtrack as xt
+
+    e, effects = REAL_RING, REAL_RING.effects
+    sigma_y = math.sqrt(e.beta * effects.other_emittance)
+    sizes = {"x": e.sigma, "px": e.sigma / e.beta, "y": sigma_y, "py": sigma_y / e.beta}
+    rates = {"x": effects.growth_rate, "y": effects.other_growth_rate}
+    noise = {f"gauss_noise_ampl_{n}": size * math.sqrt(rates[n[-1]]) for n, size in sizes.items()}
+    damping = {f"damping_rate_{name}": effects.damping_rate for name in sizes}
+    sizes |= dict.fromkeys(("zeta", "delta"), effects.momentum_spread)
+    rng = np.random.default_rng(0)
+    start = {name: rng.normal(0, size, N_PARTICLES) for name, size in sizes.items()}
+    start["px"] += e.kick / e.beta
+    seeded = xt.Particles(p0c=1e11, **start)
+    seeded._init_random_number_generator(rng.integers(1, 2**31, N_PARTICLES, dtype=np.uint32))
+
+    def line() -> xt.Line:
+        turn = xt.LineSegmentMap(
+            **dict.fromkeys(("qx", "qy"), e.tune),
+            **dict.fromkeys(("betx", "bety"), e.beta),
+            **dict.fromkeys(("det_xx", "det_yy"), e.tune_slope),
+            **dict.fromkeys(("det_xy", "det_yx"), effects.cross_slope),
+            dqx=effects.chromaticity,
+            ddqx=effects.second_chromaticity,
+            qs=effects.synchrotron_tune,
+            bets=1.0,
+            **noise,
+            **damping,
+        )
+        return xt.Line([turn])
+
+    def run(ring: xt.Line, context: object) -> complex:
+        beam = seeded.copy(_context=context)
+        ring.track(beam, num_turns=e.delay)
+        beam.px -= e.q / e.beta * beam.x
+        beam.py += e.q / e.beta * beam.y
+        ring.track(beam, num_turns=e.delay)
+        return complex(beam.x.mean(), -e.beta * beam.px.mean())
+
+    return _xsuite_settings(line, run)

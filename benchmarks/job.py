@@ -1,4 +1,4 @@
-"""The one job that every code runs, and how it is timed."""
+"""The two jobs that the codes run, and how they are timed."""
 
 import math
 import time
@@ -16,7 +16,28 @@ CELLS, N_PARTICLES, N_TURNS = 4, 16_384, 3200
 # w = x - ip before the dipole kick, in m.
 BEAM = EXPERIMENT.sigma * np.random.default_rng(0).standard_normal(2 * N_PARTICLES).view(complex)
 
-# A function that runs the job and returns the centroid after N_TURNS turns.
+EFFECTS = el.Effects(
+    chromaticity=2.0,
+    second_chromaticity=500.0,
+    momentum_spread=5e-4,
+    synchrotron_tune=0.004,
+    cross_slope=6000.0,
+    other_emittance=9.7e-8,
+    growth_rate=1e-5,
+    other_growth_rate=1e-5,
+    damping_rate=5e-6,
+)
+# The second job ends at the first echo. It is short, so its beam is wide enough to decohere.
+REAL_RING = EXPERIMENT.replace(
+    emittance=4e-7,
+    q=0.2,
+    delay=200,
+    effects=EFFECTS.replace(
+        other_emittance=4e-7, growth_rate=4e-4, other_growth_rate=4e-4, damping_rate=2e-4
+    ),
+)
+
+# A function that runs a job and returns the last turn's centroid.
 Job = Callable[[], complex]
 
 

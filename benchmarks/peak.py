@@ -30,7 +30,7 @@ def share_of_peak() -> list[Row]:
         def flat_out() -> object:
             return list(pool.map(lambda _: _nothing_but_fma(values, 0.5, _STEPS), range(threads)))
 
-        times = best_times({"peak": flat_out, "job": job}, rounds=6)
+        times = best_times({"peak": flat_out, "job": job}, rounds=6, seconds=0.2)
     peak = threads * 2 * GROUP * _STEPS / times["peak"]
     used = 2 * CELLS * N_PARTICLES * N_TURNS / times["job"]
     return [

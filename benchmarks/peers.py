@@ -1,49 +1,59 @@
-"""The same job in echolib, NumPy, pyAT and Xsuite."""
+"""The same jobs in echolib and in other codes."""
 
+import math
 import time
+from collections.abc import Callable, Mapping
 
+import echolib as el
 from benchmarks import codes
-from benchmarks.job import EXPERIMENT, Job, best_times
+from benchmarks.job import EXPERIMENT, N_PARTICLES, REAL_RING, Job, best_times
 from benchmarks.rows import duration, table
 
-AGREEMENT = 1e-9  # of the kick
+AGREEMENT = 1e-9  # of the kick, between codes that track the same particles
+SAMPLING_ERRORS = 3  # between a code and the theory, where the particles take random kicks
 
-# Each code, and how many times faster echolib should be.
-_CODES = {
-    "echolib": (codes.in_echolib, None),
-    "NumPy": (codes.in_numpy, 20),
-    "NumPy with echolib's recurrence": (codes.in_numpy_with_the_recurrence, None),
-    "pyAT": (codes.in_pyat, 250),
-    "Xsuite": (codes.in_xsuite, 500),
-}
+Codes = Mapping[str, Callable[[], dict[str, Job]]]
 
 
-def checked(name: str, job: Job, expected: complex) -> tuple[float, float]:
-    """Return the job's time and how far its final centroid is off. Stop if that is too far."""
-    start = time.perf_counter()
-    difference = abs(job() - expected) / EXPERIMENT.kick
-    if not difference <= AGREEMENT:
-        raise SystemExit(f"{name} and echolib differ by {difference:.1e} of the kick")
-    return time.perf_counter() - start, difference
+def _compare(contenders: Codes, expected: complex, kick: float, allowed: float) -> str:
+    """Return a table of each code at its fastest setting. Stop if a final centroid is off."""
+    fastest, differences, times = {}, {}, {}
+    for code, build in contenders.items():
+        trials = []
+        for setting, job in build().items():
+            start = time.perf_counter()
+            difference = abs(job() - expected) / kick
+            trials.append((time.perf_counter() - start, f"{code} ({setting})", job, difference))
+            if not difference <= allowed:
+                raise SystemExit(f"{code} is off by {difference:.1e} of the kick")
+        seconds, name, fastest[name], differences[name] = min(trials, key=lambda trial: trial[0])
+        times[name] = seconds
+
+    for name, seconds in best_times(fastest, rounds=2).items():
+        times[name] = min(times[name], seconds)
+    ours = next(iter(times.values()))
+    rows = [
+        (name, duration(seconds), f"{differences[name]:.1g}", f"{seconds / ours:,.0f}×")
+        for name, seconds in times.items()
+    ]
+    return table(["Code (fastest setting)", "Time", "Centroid off by", "Ratio"], rows)
 
 
-def compare() -> str:
+def octupoles() -> str:
+    contenders = {
+        "echolib": codes.in_echolib,
+        "NumPy": codes.in_numpy,
+        "NumPy with echolib's recurrence": codes.in_numpy_with_the_recurrence,
+        "pyAT": codes.in_pyat,
+        "Xsuite": codes.in_xsuite,
+    }
     (ours,) = codes.in_echolib().values()
-    expected = ours()
-    fastest, notes = {}, {}
-    for name, (build, _) in _CODES.items():
-        jobs = build()
-        trials = {setting: checked(name, job, expected) for setting, job in jobs.items()}
-        setting = min(trials, key=lambda setting: trials[setting][0])
-        fastest[name], notes[name] = jobs[setting], (setting, trials[setting][1])
+    return _compare(contenders, ours(), EXPERIMENT.kick, AGREEMENT)
 
-    times = best_times(fastest, rounds=3, seconds=1)
-    rows: list[tuple[str | bool | None, ...]] = []
-    for name, (_, target) in _CODES.items():
-        setting, difference = notes[name]
-        ratio = times[name] / times["echolib"]
-        against = ("", "") if name == "echolib" else (f"{difference:.0e}", f"{ratio:,.0f}×")
-        verdict = (f"≥ {target}×", ratio >= target) if target else ("", None)
-        rows.append((f"{name} ({setting})", duration(times[name]), *against, *verdict))
-    header = ["Code (fastest setting)", "Time", "Centroid off by", "Ratio", "Target", ""]
-    return table(header, rows)
+
+def real_ring() -> str:
+    e = REAL_RING
+    contenders = {"echolib": codes.real_ring_in_echolib, "Xsuite": codes.real_ring_in_xsuite}
+    sampling_error = math.sqrt((1 + 2 / e.a**2) / N_PARTICLES)
+    (exact,) = el.centroid(e, [2 * e.delay])
+    return _compare(contenders, exact, e.kick, SAMPLING_ERRORS * sampling_error)

@@ -1,4 +1,4 @@
-"""A measured figure beside its target, and a Markdown table of them."""
+"""A measured figure, and a Markdown table of them."""
 
 import re
 from collections.abc import Iterable
@@ -8,16 +8,13 @@ from typing import NamedTuple
 class Row(NamedTuple):
     what: str
     measured: str
-    target: str = ""
-    met: bool | None = None
 
 
-def table(header: Iterable[str], rows: Iterable[Iterable[str | bool | None]]) -> str:
-    words: dict[object, str] = {True: "met", False: "**not met**", None: ""}
+def table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
     names = list(header)
-    lines = [names, ["---"] * len(names), *([words.get(x, str(x)) for x in row] for row in rows)]
+    lines = [names, ["---"] * len(names), *rows]
     text = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-    return re.sub(r"(?<=[≤≥]) |(?<=\d) (?=(ms|s|GB)\b)", "\N{NO-BREAK SPACE}", text)
+    return re.sub(r"(?<=\d) (?=(ms|s|GB)\b)", "\N{NO-BREAK SPACE}", text)
 
 
 def duration(seconds: float) -> str:

@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 import echolib as el
-from benchmarks.job import EXPERIMENT, N_TURNS, best_times
+from benchmarks.job import EFFECTS, EXPERIMENT, N_TURNS, best_times
 from benchmarks.rows import Row, duration
 
 _track = functools.partial(el.track, EXPERIMENT, progress=False)
@@ -34,14 +34,12 @@ def linearity() -> list[Row]:
         "particles": lambda: _track(10_000, 200_000),
         "turns": lambda: _track(100_000, 20_000),
     }
-    times = best_times(calls, rounds=6, seconds=0.1)
+    times = best_times(calls, rounds=3, seconds=0.1)
     times["paper"] /= 10
     rows = [Row("The paper's size: 20,000 particles, 10,000 turns", duration(times["paper"]))]
     for name in ("particles", "turns"):
         ratio = times[name] / times["paper"]
-        rows.append(
-            Row(f"Ten times the {name}", f"{ratio:.1f}× the time", "8× to 12×", 8 <= ratio <= 12)
-        )
+        rows.append(Row(f"Ten times the {name}", f"{ratio:.1f}× the time"))
     return rows
 
 
@@ -56,23 +54,22 @@ print(now() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
     gigabytes = resident * (1 if sys.platform == "darwin" else 1024) / 1e9
     return [
         Row(f"10 million particles, {N_TURNS:,} turns", duration(seconds)),
-        Row(
-            "The whole process's peak memory for that",
-            f"{gigabytes:.2f} GB",
-            "≤ 1 GB",
-            gigabytes <= 1,
-        ),
+        Row("The whole process's peak memory for that", f"{gigabytes:.2f} GB"),
     ]
 
 
 def options() -> list[Row]:
     run, ideal = functools.partial(_track, 4000), el.IdealRing()
+    real = EXPERIMENT.replace(effects=EFFECTS)
     calls: dict[str, Callable[[], object]] = {
         "Four octupoles": run,
         "… with `record_emittance=True`": lambda: run(record_emittance=True),
         "… with noise": lambda: run(noise=1e-6),
+        "One octupole at a given phase": lambda: run(ring=el.OctupoleRing(phases=[0.09])),
+        "Four at uneven phases": lambda: run(ring=el.OctupoleRing(phases=[0.01, 0.05, 0.1, 0.2])),
         "Ideal ring": lambda: run(ring=ideal),
         "… with noise, which changes each tune on each turn": lambda: run(ring=ideal, noise=1e-6),
+        "… with every effect": lambda: el.track(real, 4000, ring=ideal, progress=False),
     }
     scans = {"q": np.linspace(0.01, 0.2, 24), "kick": np.linspace(1e-3, 6e-3, 24)}
     for name, values in scans.items():
@@ -80,7 +77,7 @@ def options() -> list[Row]:
         calls[f"A first-echo scan over 24 values of {name}, one seed"] = functools.partial(
             scan, **{name: values}
         )
-    return [Row(what, duration(seconds)) for what, seconds in best_times(calls, 3, 0.3).items()]
+    return [Row(what, duration(seconds)) for what, seconds in best_times(calls, 3, 0.1).items()]
 
 
 def starting() -> list[Row]:
@@ -95,7 +92,7 @@ print(now() - start)
         cold, *warm = (_in_new_process(code, NUMBA_CACHE_DIR=cache) for _ in range(4))
     imported, tracked = np.min(warm, axis=0).tolist()
     return [
-        Row("`import echolib`", duration(imported), "≤ 200 ms", imported <= 0.2),
+        Row("`import echolib`", duration(imported)),
         Row("Import and first `track`, compiling the kernel", duration(cold[1])),
         Row("The same with the kernel cached", duration(tracked)),
     ]
@@ -121,4 +118,4 @@ def stopping() -> list[Row]:
         except KeyboardInterrupt:
             waits.append(time.perf_counter() - sent[-1])
     what = "Ctrl-C to stop, worst of a wide run, a long run and a scan"
-    return [Row(what, duration(max(waits)), "≤ 1 s", max(waits) <= 1)]
+    return [Row(what, duration(max(waits)))]

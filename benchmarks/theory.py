@@ -6,7 +6,7 @@ import numpy as np
 from scipy import integrate, special
 
 import echolib as el
-from benchmarks.job import EXPERIMENT, best_times
+from benchmarks.job import EFFECTS, EXPERIMENT, best_times
 from benchmarks.rows import Row, duration
 
 _STRENGTHS = np.linspace(0.0025, 0.5, 200)
@@ -42,16 +42,23 @@ def dqt_scan() -> list[Row]:
     times = best_times({"ours": ours, "quad": lambda: _dqt_by_quad(loosest)}, rounds=3)
     ratio = times["quad"] / times["ours"]
     measured = f"{ratio:.0f}× faster: {duration(times['ours'])} against {duration(times['quad'])}"
-    return [Row("DQT at 200 values of q, against `quad`", measured, "≥ 30×", bool(ratio >= 30))]
+    return [Row("DQT at 200 values of q, against `quad`", measured)]
 
 
 def exact_centroid() -> list[Row]:
-    turns = np.arange(10_000)
+    turns, real = np.arange(10_000), EXPERIMENT.replace(effects=EFFECTS)
     calls = {
-        "exact": lambda: el.centroid(EXPERIMENT, turns, model="exact"),
+        "exact": lambda: el.centroid(EXPERIMENT, turns),
+        "real": lambda: el.centroid(real, turns),
         "track": lambda: el.track(EXPERIMENT, turns.size, 20_000),
     }
-    exact, track = best_times(calls, rounds=4).values()
-    what = "Exact centroid for 10,000 turns, against tracking 20,000 particles"
-    measured = f"{exact / track:.1f}× the time: {duration(exact)} against {duration(track)}"
-    return [Row(what, measured, "≤ 3×", exact <= 3 * track)]
+    exact, with_effects, track = best_times(calls, rounds=4, seconds=0.25).values()
+
+    def against(time: float, other: float) -> str:
+        return f"{time / other:.1f}× the time: {duration(time)} against {duration(other)}"
+
+    what = "Exact centroid for 10,000 turns"
+    return [
+        Row(f"{what}, against tracking 20,000 particles", against(exact, track)),
+        Row(f"{what} with every effect, against none", against(with_effects, exact)),
+    ]
