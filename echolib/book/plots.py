@@ -1,12 +1,25 @@
 """The kinds of panel that several chapters draw."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 import echolib as el
 from echolib._checks import ComplexArray, FloatArray
 from echolib.book import style
+
+# A kick keeps its look from figure to figure.
+_KICK_LOOKS = {
+    1: (style.SHADES[0], "o"),
+    2: (style.SHADES[1], "s"),
+    3: (style.SHADES[2], "^"),
+    4: (style.SHADES[3], "v"),
+    6: (style.SHADES[4], "D"),
+    10: (style.GREY, "X"),
+}
 
 
 def signal(ax: Axes, experiment: el.Experiment, centroid: ComplexArray, kick_turn: int = 0) -> None:
@@ -26,6 +39,17 @@ def over_seeds(ax: Axes, x: ArrayLike, values: FloatArray, **changes: object) ->
     """Draw the mean of `values`, shaped (seed, x), with their standard deviation as the bar."""
     look = style.points("tracking", elinewidth=0.8, **changes)
     ax.errorbar(x, values.mean(axis=0), values.std(axis=0, ddof=1), **look)
+
+
+def of_kick(kick_mm: float, **changes: object) -> dict[str, Any]:
+    """Return the keywords with which `over_seeds` draws the points of one dipole kick."""
+    colour, marker = _KICK_LOOKS[round(kick_mm)]
+    return {"color": colour, "marker": marker, "label": f"{kick_mm:g} mm", **changes}
+
+
+def legend_of_kicks(figure: Figure, ax: Axes) -> None:
+    """List above the figure the kicks that `over_seeds` has drawn on `ax`."""
+    figure.legend(handles=ax.containers, title="dipole kick", loc="outside upper center", ncols=5)
 
 
 def phase_space(ax: Axes, experiment: el.Experiment, particles: ComplexArray, reach: float) -> None:

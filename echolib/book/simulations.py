@@ -3,8 +3,10 @@
 The paper leaves most of its grids unstated. The constants here are this book's choices.
 """
 
+import functools
+import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +14,8 @@ import numpy as np
 import echolib as el
 from echolib._checks import ComplexArray, FloatArray
 from echolib.book.cache import shared
-from echolib.book.paper import N_PARTICLES, PUBLISHED, SEEDS, paper_experiment
+from echolib.book.paper import PUBLISHED, paper_experiment
+from echolib.book.setups import STANDARD, Setup
 
 Q_LIMIT: float = PUBLISHED["table1"]["q"][1]
 Q_GRID = np.concatenate(
@@ -23,6 +26,7 @@ Q_GRID = np.concatenate(
 )
 SIZES_MM = (0.5, 0.75, 1.0, 1.25, 1.5, 2.0, 2.5)
 KICKS_MM = (1.0, 2.0, 3.0, 4.0, 6.0)
+_RUNG = 1.12  # ratio of neighbouring strengths in the search for the best q
 
 FIGURE_3 = [paper_experiment(1.0, 3.0, q) for q in (0.02, 0.08, 0.3)]
 FIGURE_4 = [paper_experiment(0.5, kick, 0.1) for kick in (1.0, 2.0, 4.0)]
@@ -66,11 +70,9 @@ class Trace:
 
 
 @shared
-def trace(experiment: el.Experiment, n_turns: int = 4000) -> Trace:
-    """Track one experiment in the four-octupole ring, once for each seed."""
-    runs = [
-        el.track(experiment, n_turns, N_PARTICLES, seed, record_emittance=True) for seed in SEEDS
-    ]
+def trace(experiment: el.Experiment, n_turns: int = 4000, setup: Setup = STANDARD) -> Trace:
+    """Track one experiment, once for each seed."""
+    runs = [setup.track(experiment, n_turns, seed, record_emittance=True) for seed in setup.seeds]
     return Trace(
         experiment,
         np.array([run.centroid for run in runs]),
@@ -79,12 +81,50 @@ def trace(experiment: el.Experiment, n_turns: int = 4000) -> Trace:
     )
 
 
+def table_2_traces(setup: Setup = STANDARD) -> list[Trace]:
+    """Track each row of Table 2 to the end of its second echo."""
+    return [trace(e, e.echo_window(2).stop, setup) for e in TABLE_2]
+
+
+def table_2(setup: Setup = STANDARD) -> FloatArray:
+    """Return the tracked peaks of Table 2 over the kick, shaped (seed, kick, echo)."""
+    return np.moveaxis([[t.peak(1), t.peak(2)] for t in table_2_traces(setup)], 2, 0)
+
+
+def _up_to_the_peak(e: el.Experiment, order: int) -> range:
+    """Return the part of an echo's window that holds its peak.
+
+    A pulse leans early, and the earlier half of a split one is the larger. With q = 0 there is no
+    pulse, and the noise may peak anywhere.
+    """
+    window = e.echo_window(order)
+    return range(window.start, 2 * order * e.delay + e.delay // 7) if e.q else window
+
+
+def _peak(e: el.Experiment, order: int, seed: int, setup: Setup) -> tuple[float, int]:
+    """Return an echo's tracked peak over the kick, and the number of particles lost by then."""
+    turns = _up_to_the_peak(e, order)
+    centroid, lost = setup.resume(e, turns, seed)
+    envelope = np.abs(centroid) / e.kick
+    if e.q and envelope.argmax() == envelope.size - 1:
+        raise ValueError(f"at q = {e.q:.3g} the echo is still rising on turn {turns[-1]}")
+    return float(envelope.max()), lost
+
+
+def exact_peaks(experiment: el.Experiment, q: FloatArray) -> list[float]:
+    """Return `el.echo_peak` at each q, from every tenth turn: enough for a curve."""
+    points = [experiment.replace(q=value) for value in q]
+    return [np.abs(el.centroid(e, _up_to_the_peak(e, 1)[::10])).max() / e.kick for e in points]
+
+
 @shared
-def scan_of_q(experiment: el.Experiment) -> el.Scan:
+def scan_of_q(experiment: el.Experiment, setup: Setup = STANDARD) -> el.Scan:
     """Return the first echo's peak at each q of `Q_GRID`. The chapter reports `lost` itself."""
+    points = [experiment.replace(q=q) for q in Q_GRID]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* particles were lost")
-        return el.scan(experiment, q=Q_GRID, seeds=SEEDS, n_particles=N_PARTICLES)
+        found = np.array([[_peak(e, 1, seed, setup) for e in points] for seed in setup.seeds])
+    return el.Scan(Q_GRID, found[:, np.newaxis, :, 0], found[..., 1].astype(np.int64))
 
 
 @dataclass(frozen=True)
@@ -100,38 +140,57 @@ class Optimum:
     at_limit: bool
 
 
-def first_maximum(q: FloatArray, peaks: FloatArray) -> tuple[float, float]:
-    """Return the first maximum of a scan, from a parabola in ln q, or else its last point."""
-    falls = np.flatnonzero(np.diff(peaks) < 0)
-    if falls.size == 0:
-        return q[-1], peaks[-1]
-    if falls[0] == 0:
-        raise ValueError(f"the scan starts above its maximum, at q = {q[0]:.3g}")
-    near = slice(falls[0] - 1, falls[0] + 2)
-    parabola = np.polynomial.Polynomial.fit(np.log(q[near]), peaks[near], 2)
-    (top,) = parabola.deriv().roots()
-    return float(np.exp(top)), float(parabola(top))
+def climb(height: Callable[[float], float], guess: float) -> tuple[float, float]:
+    """Return the maximum of `height(q)` nearest to `guess`, or else its value at `Q_LIMIT`.
+
+    It steps uphill on a ladder that descends from `Q_LIMIT`, and lays a parabola in ln q through
+    the highest rung and its neighbours.
+    """
+
+    @functools.cache
+    def at(rung: int) -> float:
+        return height(Q_LIMIT / _RUNG**rung)
+
+    rung = max(0, round(math.log(Q_LIMIT / guess, _RUNG)))
+    while at(rung + 1) > at(rung):
+        rung += 1
+        if Q_LIMIT / _RUNG**rung < guess / 10:
+            raise ValueError(f"the echo has no maximum within a factor of 10 below q = {guess:.3g}")
+    while rung > 0 and at(rung - 1) > at(rung):
+        rung -= 1
+    if rung == 0:
+        return Q_LIMIT, at(0)
+    slope = (at(rung + 1) - at(rung - 1)) / 2
+    offset = slope / (2 * at(rung) - at(rung + 1) - at(rung - 1))
+    return Q_LIMIT / _RUNG ** (rung + offset), at(rung) + slope * offset / 2
+
+
+_exact_optimum = functools.cache(el.optimal_q)  # the same in every ring
 
 
 @shared
-def optimum(size_mm: float, kick_mm: float, order: int = 1) -> Optimum:
-    """Scan q about the exact theory's optimum and return the first maximum of the tracked peak."""
-    experiment = paper_experiment(size_mm, kick_mm)
-    guess = el.optimal_q(experiment, order)
-    # A weak kick at small η has a plateau, whose maximum lies well above the optimum at 2nτ.
-    for reach in (1.3, 2.0, Q_LIMIT / guess):
-        stop = min(reach * guess, Q_LIMIT)
-        q = np.geomspace(0.6 * guess, stop, 2 + int(8 * np.log(stop / (0.6 * guess))))
-        scan = el.scan(experiment, q=q, orders=[order], seeds=SEEDS, n_particles=N_PARTICLES)
-        best, peak = np.array([first_maximum(q, peaks) for peaks in scan.peaks[:, 0]]).T
-        at_end = bool((best == q[-1]).any())
-        if not at_end or stop == Q_LIMIT:
-            break
-    return Optimum(experiment, best, peak, at_limit=at_end)
+def optimum(size_mm: float, kick_mm: float, order: int = 1, setup: Setup = STANDARD) -> Optimum:
+    """Return the maximum of the tracked peak over q, starting from the exact theory's optimum."""
+    e = paper_experiment(size_mm, kick_mm)
+
+    def peak(seed: int, q: float) -> float:
+        return _peak(e.replace(q=q), order, seed, setup)[0]
+
+    guess = _exact_optimum(e, order)
+    q, peaks = np.transpose([climb(functools.partial(peak, seed), guess) for seed in setup.seeds])
+    return Optimum(e, q, peaks, at_limit=bool((q == Q_LIMIT).any()))
 
 
 def optima(
-    sizes_mm: Sequence[float] = SIZES_MM, kicks_mm: Sequence[float] = KICKS_MM
+    sizes_mm: Sequence[float] = SIZES_MM,
+    kicks_mm: Sequence[float] = KICKS_MM,
+    setup: Setup = STANDARD,
 ) -> list[Optimum]:
     """Return the first echo's optimum for every beam size with every kick."""
-    return [optimum(size, kick) for size in sizes_mm for kick in kicks_mm]
+    return [optimum(size, kick, 1, setup) for size in sizes_mm for kick in kicks_mm]
+
+
+def ratio_of_best_q(setup: Setup = STANDARD) -> FloatArray:
+    """Return the best q after 1 mm over that after 3 mm: Figure 7's median, for each seed."""
+    pairs = (optima([size], [1.0, 3.0], setup) for size in SIZES_MM)
+    return np.median([weak.q / strong.q for weak, strong in pairs if not weak.at_limit], axis=0)

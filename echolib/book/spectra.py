@@ -8,13 +8,12 @@ import numpy as np
 from echolib import spectrum
 from echolib._checks import FloatArray
 from echolib.book.cache import shared
-from echolib.book.paper import N_PARTICLES, PUBLISHED, SEEDS, paper_experiment
+from echolib.book.paper import PUBLISHED, paper_experiment
+from echolib.book.setups import STANDARD, Setup
 from echolib.experiment import Experiment
 from echolib.theory.models import centroid
-from echolib.tracking.rings import OctupoleRing, Ring
-from echolib.tracking.run import track
 
-RING = OctupoleRing(cells=4)
+_TUNE = PUBLISHED["table1"]["tune"]
 _CENTRE = 2 * PUBLISHED["table1"]["delay"]
 WINDOW = np.arange(_CENTRE - 512, _CENTRE + 512)  # the paper's 1,024 turns around the first echo
 
@@ -41,16 +40,16 @@ class Shifts:
 
 
 @shared
-def pulses(experiment: Experiment, ring: Ring = RING) -> FloatArray:
+def pulses(experiment: Experiment, setup: Setup = STANDARD) -> FloatArray:
     """Return the tracked ⟨x⟩ on the turns of `WINDOW`, in m, shaped (seed, turn)."""
-    runs = (track(experiment, WINDOW[-1] + 1, N_PARTICLES, seed, ring) for seed in SEEDS)
-    return np.array([run.centroid.real[WINDOW] for run in runs])
+    turns = range(WINDOW[0], WINDOW[-1] + 1)
+    return np.array([setup.resume(experiment, turns, seed)[0].real for seed in setup.seeds])
 
 
 @shared
-def tracked_shifts(cases: tuple[Experiment, ...], ring: Ring = RING) -> Shifts:
+def tracked_shifts(cases: tuple[Experiment, ...], setup: Setup = STANDARD) -> Shifts:
     """Return what the FFT of `WINDOW` gives for `TABLE3`, `KICK_SCAN` or `Q_SCAN`."""
-    return _shifts(cases, [pulses(case, ring) for case in cases])
+    return _shifts(cases, [pulses(case, setup) for case in cases])
 
 
 def exact_shifts(cases: Sequence[Experiment]) -> Shifts:
@@ -58,39 +57,45 @@ def exact_shifts(cases: Sequence[Experiment]) -> Shifts:
     return _shifts(cases, [centroid(case, WINDOW[np.newaxis]).real for case in cases])
 
 
-@shared
-def fitted_slopes(ring: Ring = RING) -> FloatArray:
+def fitted_slopes(setup: Setup = STANDARD) -> FloatArray:
     """Return the slope of Figure 10, left, in 1/m: a line through the peaks of `KICK_SCAN`."""
     emittances = [case.final_emittance for case in KICK_SCAN]
-    return np.polyfit(emittances, tracked_shifts(KICK_SCAN, ring).peak.T, 1)[0]
+    return np.polyfit(emittances, tracked_shifts(KICK_SCAN, setup).peak.T, 1)[0]
+
+
+def peak_over_shift(setup: Setup = STANDARD) -> FloatArray:
+    """Return the shift of the tracked peak over ν′ε_f, averaged over `TABLE3`, for each seed."""
+    unit = [e.tune_slope * e.final_emittance for e in TABLE3]
+    return (tracked_shifts(TABLE3, setup).peak / unit).mean(axis=1)
 
 
 @shared
-def recovered_slopes(ring: Ring = RING) -> FloatArray:
+def recovered_slopes(setup: Setup = STANDARD) -> FloatArray:
     """Return the slope from each echo of `RECIPE`, in 1/m, shaped (seed, case)."""
-    return np.transpose([[spectrum.recover_slope(x, e) for x in pulses(e, ring)] for e in RECIPE])
+    return np.transpose([[spectrum.recover_slope(x, e) for x in pulses(e, setup)] for e in RECIPE])
 
 
 @shared
-def emittances() -> tuple[FloatArray, FloatArray]:
+def emittances(setup: Setup = STANDARD) -> tuple[FloatArray, FloatArray]:
     """Return the tracked emittances of `TABLE3` at each of the two kicks, in m: (seed, case)."""
 
-    def ends(e: Experiment, seed: int) -> FloatArray:
-        return track(e, e.delay + 1, N_PARTICLES, seed, record_emittance=True).emittance[[0, -1]]
+    def ends(e: Experiment, seed: int) -> list[float]:
+        beams = setup.track(e, 1, seed).particles, setup.decohered(e, seed)
+        return [np.sqrt(np.linalg.det(np.cov(w.real, w.imag, ddof=0))) / e.beta for w in beams]
 
-    both = np.array([[ends(case, seed) for case in TABLE3] for seed in SEEDS])
+    both = np.array([[ends(case, seed) for case in TABLE3] for seed in setup.seeds])
     return both[..., 0], both[..., 1]
 
 
 def mean_amplitude(signals: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return the tunes and the amplitude spectrum of some signals, averaged over them."""
-    spectra = [spectrum.echo_spectrum(x) for x in signals]
+    spectra = [spectrum.echo_spectrum(x, tune=_TUNE) for x in signals]
     return spectra[0].tunes, np.mean([s.amplitude for s in spectra], axis=0)
 
 
-def shift_at_centre(experiment: Experiment, model: str = "exact") -> float:
-    """Return the rate at which the centroid's phase advances at t = 2τ, less the bare tune."""
-    before, after = centroid(experiment, 2 * experiment.delay + np.array([-0.5, 0.5]), model)
+def shift_at_centre(experiment: Experiment) -> float:
+    """Return the rate at which the exact pulse's phase advances at t = 2τ, less the bare tune."""
+    before, after = centroid(experiment, 2 * experiment.delay + np.array([-0.5, 0.5]))
     return float(np.angle(after / before * np.exp(-2j * np.pi * experiment.tune)) / (2 * np.pi))
 
 
@@ -106,7 +111,7 @@ def plus_minus(values: FloatArray, digits: int) -> str:
 
 def _shifts(cases: Sequence[Experiment], signals: Sequence[FloatArray]) -> Shifts:
     def measure(x: FloatArray, tune: float) -> tuple[float, float, float]:
-        found = spectrum.echo_spectrum(x)
+        found = spectrum.echo_spectrum(x, tune=tune)
         return found.peak - tune, found.mean - tune, found.fwhm
 
     rows = [[measure(x, e.tune) for x in seeds] for e, seeds in zip(cases, signals, strict=True)]
