@@ -1,27 +1,35 @@
 """The verdicts, the rule behind them, and proof that they can change."""
 
+import re
 import tomllib
 from pathlib import Path
 
 import pytest
 
 from echolib.book.paper import PUBLISHED
-from echolib.book.scorecard import claims, from_theory, sheet
-from echolib.book.scorecard.rule import Claim, Finding, Number, verdict
+from echolib.book.scorecard import claims, from_theory, sheet, view
+from echolib.book.scorecard.rule import Claim, Ours, verdict, within_reach
 from echolib.theory import dqt, integrals
 
-EXPECTED = {
-    name: outcome
-    for outcome, names in tomllib.loads(
-        Path(__file__).with_name("verdicts.toml").read_text()
-    ).items()
-    for name in names
-}
+LISTS = tomllib.loads(Path(__file__).with_name("verdicts.toml").read_text(encoding="utf-8"))
+LATTICE_CAN_CAUSE = set(LISTS.pop("lattice can cause it"))
+EXPECTED = {name: outcome for outcome, names in LISTS.items() for name in names}
 CLAIMS = {claim.id: claim for part in claims.by_part().values() for claim in part}
 
 
+@pytest.mark.slow
 def test_no_verdict_has_changed():
-    assert {row.claim.id: row.verdict for row in sheet.rows()} == EXPECTED
+    card = sheet.rows()
+    assert {row.claim.id: row.verdict for row in card} == EXPECTED
+    assert {row.claim.id for row in card if row.lattice_can_cause} == LATTICE_CAN_CAUSE
+
+
+def test_the_numbers_that_we_take_from_the_paper_s_formula_and_table():
+    assert {c.unrounded for c in CLAIMS.values()} == {None, round(2 / 27**0.5, 4)}
+    table, slope = PUBLISHED["table3"], PUBLISHED["table1"]["tune_slope"]
+    rows = zip(table["simulation"], table["final_emittance_um"], strict=True)
+    ratios = [float(shift) / (1e-6 * slope * float(emittance)) for shift, emittance in rows]
+    assert f"{sum(ratios) / len(ratios):.1f}" == CLAIMS["simulated_shifts"].value
 
 
 def test_every_figure_has_a_row_and_every_name_is_unique():
@@ -33,6 +41,7 @@ def test_every_figure_has_a_row_and_every_name_is_unique():
     )
 
 
+@pytest.mark.slow
 def test_the_misprinted_second_echo_changes_verdicts(monkeypatch):
     def changed():
         ours = from_theory.values()
@@ -49,35 +58,60 @@ def test_the_misprinted_second_echo_changes_verdicts(monkeypatch):
 @pytest.mark.parametrize(
     ("kind", "value", "ours", "expected"),
     [
-        ("equal", "0.42", Number(0.424), "reproduced"),
-        ("equal", "0.42", Number(0.426), "differs"),
-        ("equal", "0.420", Number(0.424), "differs"),
-        ("equal", "0.42", Number(0.434, 0.004), "reproduced"),
-        ("equal", "0.42", Number(0.434, 0.002), "differs"),
-        ("equal", "3", Number(2, with_slip=3), "corrected"),
-        ("equal", "3", Number(2, with_slip=4), "differs"),
-        ("about", "5", Number(4.1), "reproduced"),
-        ("about", "5", Number(3.9), "differs"),
-        ("order of", "10", Number(3.2), "reproduced"),
-        ("order of", "10", Number(32), "differs"),
-        ("at most", "5", Number(1), "reproduced"),
-        ("at most", "5", Number(5.6), "differs"),
-        ("at least", "5", Number(9), "reproduced"),
-        ("at least", "5", Number(4.4), "differs"),
-        ("holds", "", Finding(True, ""), "reproduced"),
-        ("holds", "", Finding(False, ""), "differs"),
-        ("holds", "", Finding(False, "", holds_with_slip=True), "corrected"),
-        ("none", "0.35", None, "cannot be compared"),
+        ("equal", "0.42", Ours(0.424), "reproduced"),
+        ("equal", "0.42", Ours(0.426), "differs"),
+        ("equal", "0.420", Ours(0.424), "differs"),
+        ("equal", "0.42", Ours(0.426, rounding=0.002), "reproduced"),
+        ("equal", "0.42", Ours(0.434, error=0.002), "differs"),
+        ("equal", "0.42", Ours(0.434, error=0.004), "undecided"),
+        ("equal", "0.42", Ours(0.425, error=0.004), "reproduced"),
+        ("equal", "0.42", Ours(0.425, error=0.04), "undecided"),
+        ("equal", "3", Ours(2, with_slip=3), "corrected"),
+        ("equal", "3", Ours(2, with_slip=4), "differs"),
+        ("about", "5", Ours(4.1), "reproduced"),
+        ("about", "5", Ours(3.9), "differs"),
+        ("order of", "10", Ours(3.2), "reproduced"),
+        ("order of", "10", Ours(32), "differs"),
+        ("at most", "5", Ours(1), "reproduced"),
+        ("at most", "5", Ours(5.6), "differs"),
+        ("at most", "5", Ours(5.6, error=0.1), "undecided"),
+        ("at most", "5", Ours(5.4, error=0.1), "undecided"),
+        ("at least", "5", Ours(9), "reproduced"),
+        ("at least", "5", Ours(4.4), "differs"),
+        ("agrees", "", Ours(9), "reproduced"),
+        ("agrees", "", Ours(11), "differs"),
+        ("holds", "", Ours(0.1), "reproduced"),
+        ("holds", "", Ours(-0.1), "differs"),
+        ("holds", "", Ours(0.1, error=0.1), "undecided"),
+        ("holds", "", Ours(-0.1, with_slip=0.1), "corrected"),
+        ("input", "0.35", Ours(0.35), "input"),
+        ("none", "0.35", None, "not comparable"),
     ],
 )
 def test_the_rule(kind, value, ours, expected):
     assert verdict(Claim("x", "", "", "", value, kind), ours) == expected
 
 
+def test_the_lattice_reaches_what_lies_between_two_rings():
+    claim = Claim("x", "", "", "", "0.42")
+    assert within_reach(claim, [0.45, 0.40]) and within_reach(claim, [0.45, 0.424])
+    assert not within_reach(claim, [0.45, 0.43]) and not within_reach(claim, [0.40, 0.41])
+
+
+def test_a_row_shows_its_verdict_in_words_and_its_text_as_text():
+    claim = Claim("x", "Table 2", "q < 1 & <b>", "qt#here", "-0.42")
+    row = sheet.Row("Part", claim, Ours(-0.45, "<i>", 0.004), "differs", elsewhere=(-0.40,))
+    html = view.every_row([row]).data
+    words = " ".join(re.sub("<[^>]*>", " ", html.partition("<tbody>")[2]).split())
+    assert "q &lt; 1 &amp; &lt;b&gt; −0.42 −0.450 ± 0.004 &lt;i&gt; ✗ differs by 7%" in words
+    assert "lattice can cause it: −0.450 to −0.400" in words
+    assert 'href="qt.ipynb#here"' in html
+
+
 def test_a_missing_or_broken_value_is_an_error():
     with pytest.raises(ValueError, match="claim x"):
         verdict(Claim("x", "", "", "", "1"), None)
     with pytest.raises(ValueError, match="our value"):
-        Number(float("nan"))
+        Ours(float("nan"))
     with pytest.raises(ValueError, match="kind"):
         Claim("x", "", "", "", "1", "roughly")

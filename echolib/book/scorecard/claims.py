@@ -11,17 +11,17 @@ def _table_1() -> Iterator[Claim]:
     inputs = {
         "particles": "Particles",
         "turns": "Turns tracked",
+        "tune": "Tune",
         "beta": "Beta functions [m]",
         "kick_mrad": "Range of dipole kicks [mrad]",
         "q": "Range of q",
         "delay": "Delay [turns]",
+        "tune_slope": "Tune slope [1/m]",
     }
     for key, what in inputs.items():
-        value = " to ".join(map(str, ring[key])) if isinstance(ring[key], list) else str(ring[key])
-        yield Claim(f"table1.{key}", "Table 1", f"{what}: an input", link, value, "none")
-    what = "measured on single particles of small amplitude in our ring"
-    yield Claim("table1.tune", "Table 1", f"Tune, {what}", link, str(ring["tune"]))
-    yield Claim("table1.slope", "Table 1", f"Slope [1/m], {what}", link, f"{ring['tune_slope']:g}")
+        values = ring[key] if isinstance(ring[key], list) else [ring[key]]
+        value = " to ".join(f"{value:g}" for value in values)
+        yield Claim(f"table1.{key}", "Table 1", what, link, value, "input")
 
 
 def _table_2() -> Iterator[Claim]:
@@ -36,23 +36,23 @@ def _table_2() -> Iterator[Claim]:
 
 
 def _table_3() -> Iterator[Claim]:
+    link = "spectrum#the-tunes-of-five-beams"
     columns = {
-        "final_emittance_um": "tracked final emittance [µm]",
-        "theory": "shift 3ν′ε",
-        "simulation": "simulated shift, against our tracked mean",
+        "final_emittance_um": ("final emittance [µm], from which we chose the beam", "input"),
+        "theory": ("shift 3ν′ε, from the printed emittance", "equal"),
+        "simulation": ("simulated shift, against our tracked peak", "equal"),
     }
-    for column, what in columns.items():
+    for column, (what, kind) in columns.items():
         for row, value in enumerate(PUBLISHED["table3"][column], start=1):
-            key = f"table3.{column}.{row}"
             yield Claim(
-                key, "Table 3", f"Row {row}: {what}", "spectrum#the-fft-of-a-tracked-echo", value
+                f"table3.{column}.{row}", "Table 3", f"Row {row}: {what}", link, value, kind
             )
 
 
 def by_part() -> dict[str, list[Claim]]:
-    """Return all the claims, under the name of the part of the scorecard that shows them."""
+    """Return all the claims, under the title of the part of the scorecard that shows them."""
     text = {
-        part: [Claim(id=key, **fields) for key, fields in claims.items()]
-        for part, claims in PUBLISHED["claims"].items()
+        title: [Claim(id=key, **fields) for key, fields in PUBLISHED["claims"][part].items()]
+        for part, title in PUBLISHED["parts"].items()
     }
-    return {**text, "table1": [*_table_1()], "table2": [*_table_2()], "table3": [*_table_3()]}
+    return {**text, "Table 1": [*_table_1()], "Table 2": [*_table_2()], "Table 3": [*_table_3()]}
