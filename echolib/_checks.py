@@ -1,6 +1,7 @@
 """Checks of arguments. Each error names the parameter, its value and what is allowed."""
 
 import math
+import sys
 from collections.abc import Collection, Sequence
 from numbers import Real
 from typing import Any
@@ -12,14 +13,20 @@ FloatArray = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
 
 _BARE = (bool, int, float, complex, str, bytes, range, np.generic)  # can hold no mask and no unit
+_USUAL = (float, int, np.float64)
+_LARGEST = sys.float_info.max
 _MAX_DIMENSIONS = 64  # numpy's limit, which also stops at a list that holds itself
 
 
-def real(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:  # noqa: ANN401
     """Return `value` as a finite float in [low, high]."""
+    if type(value) in _USUAL and abs(value) <= _LARGEST and low <= value <= high:
+        return float(value)  # at once, because a fit makes thousands of experiments
     value = _stripped(name, value, gaps=False)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
+    if isinstance(value, int) and abs(value) > _LARGEST:
+        raise ValueError(f"{name} must be a finite real number, got one above {_LARGEST:.2g}")
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ValueError(f"{name} must be a finite real number, got {value!r}")
     if not low <= float(value) <= high:

@@ -96,3 +96,9 @@ def test_rows_that_make_no_array_are_refused_by_name():
     for values in ([[1, 2], [3]], endless):
         with pytest.raises(ValueError, match="x must have rows of equal length"):
             _checks.plain_array("x", values)
+
+
+@pytest.mark.parametrize("value", [10**400, -(10**400), np.inf, np.float64("nan"), True, "1"])
+def test_what_is_no_finite_number_is_refused(value):
+    with pytest.raises(ValueError, match="kick must be a finite real number"):
+        _checks.real("kick", value)
