@@ -1,5 +1,7 @@
 """Appendix A as the paper writes it, in NumPy: the double integral and the Bessel series."""
 
+import functools
+
 import numpy as np
 from scipy.special import iv, ive, jv
 
@@ -7,6 +9,7 @@ from echolib._checks import ComplexArray, FloatArray
 from echolib.experiment import Experiment
 
 
+@functools.lru_cache(maxsize=8)
 def _actions(experiment: Experiment, points: int) -> tuple[FloatArray, FloatArray]:
     """Return nodes z and weights for (√2/a) ∫ √z dz, by Gauss-Legendre panels in √(2z)."""
     width = 1 - abs(experiment.q)
@@ -21,6 +24,14 @@ def _actions(experiment: Experiment, points: int) -> tuple[FloatArray, FloatArra
 def _strengths(experiment: Experiment) -> tuple[float, float, float]:
     """Return b₁, b₂ and b₃ of Eq. (A.2)."""
     return experiment.q, np.sqrt(2) * experiment.a, np.sqrt(2) / 4 * experiment.q * experiment.a
+
+
+@functools.lru_cache(maxsize=1024)
+def _bessel(
+    kind: np.ufunc, order: int, scale: float, power: float, experiment: Experiment, points: int
+) -> FloatArray:
+    """Return kind(order, scale·z^power) at the nodes. Echoes and cuts share most of these rows."""
+    return kind(order, scale * _actions(experiment, points)[0] ** power)
 
 
 def double_integral(
@@ -56,13 +67,21 @@ def bessel_series(
     root, m = np.sqrt(z), 2 * n - 1
     k = np.arange(-cut, cut + 1)[:, np.newaxis]
     sign = (-1.0) ** k
-    first = 1j ** (k % 4) * iv(k, b1 * z) * (sign if printed_sign else 1)
-    second = 1j ** (-k % 4) * iv(k, b3 * root) * (1 if printed_sign else sign)
-    third = 1j ** (k % 4) * iv(k, b3 * root) * (sign if printed_sign else 1)
 
-    # Row j of each table has the order j less the first order of its range.
-    J = jv(np.arange(-3 * cut, 3 * cut + 1)[:, np.newaxis] - n, m * experiment.Q * z)
-    dipole = ive(np.arange(-2 * cut, 2 * cut + 1)[:, np.newaxis] + m, b2 * root)
+    def rows(kind: np.ufunc, centre: int, reach: int, scale: float, power: float) -> FloatArray:
+        """Return a Bessel function of the orders from centre - reach to centre + reach."""
+        orders = np.arange(centre - reach, centre + reach + 1)
+        values = [_bessel(kind, abs(j), abs(scale), power, experiment, actions) for j in orders]
+        # An odd order changes sign with its argument, and for J with the order too.
+        flipped = (scale < 0) ^ ((orders < 0) & (kind is jv))
+        return np.where(flipped & (orders % 2 == 1), -1, 1)[:, np.newaxis] * np.array(values)
+
+    small = rows(iv, 0, cut, b3, 0.5)
+    first = 1j ** (k % 4) * rows(iv, 0, cut, b1, 1) * (sign if printed_sign else 1)
+    second = 1j ** (-k % 4) * small * (1 if printed_sign else sign)
+    third = 1j ** (k % 4) * small * (sign if printed_sign else 1)
+    J = rows(jv, -n, 3 * cut, m * experiment.Q, 1)
+    dipole = rows(ive, m, 2 * cut, b2, 0.5)
     over_k1 = np.array(
         [np.sum(first * J[k[:, 0] - d + 3 * cut], axis=0) for d in range(-2 * cut, 2 * cut + 1)]
     )
