@@ -12,19 +12,18 @@ def second_echo(experiment: el.Experiment) -> float:
 
 
 def qt_envelope(
-    xi: FloatArray, Q: float, q: float, *, mend_theta: bool = False, mend_signs: bool = False
+    xi: FloatArray, Q: float, q: float, *, mend_theta: bool = False, mend_theta1: bool = False
 ) -> FloatArray:
     """Return A₁,₃ of Eq. (2.37), built from the real forms (2.31) to (2.34).
 
-    `mend_theta` corrects Eq. (2.31), and `mend_signs` corrects Eqs. (2.32) and (2.35).
+    `mend_theta` corrects the angle in Eq. (2.31), and `mend_theta1` the sign in Eq. (2.32).
     """
     A0, A1 = ((1 - xi**2 + Q**2) ** 2 + 4 * xi**2) ** 0.75, np.sqrt(1 + xi**2)
     if mend_theta:
         theta = np.arctan2(2 * xi, 1 - xi**2 + Q**2) / 2
     else:
         theta = np.arctan(xi / (1 - xi**2 + Q**2))
-    sign = -1 if mend_signs else 1
-    theta1, weight = sign * np.arctan(xi), A0 ** (2 / 3) * A1 / Q**2
+    theta1, weight = np.arctan(-xi if mend_theta1 else xi), A0 ** (2 / 3) * A1 / Q**2
     a3C = -q / 2 * (A1 * np.cos(3 * theta + theta1) - A0 / Q**2 + weight * np.cos(theta + theta1))
     a3S = -q / 2 * (A1 * np.sin(3 * theta + theta1) + weight * np.sin(theta + theta1))
-    return np.hypot(Q * np.cos(3 * theta) + sign * a3S, Q * np.sin(3 * theta) - sign * a3C) / A0
+    return np.hypot(Q * np.cos(3 * theta) + a3S, Q * np.sin(3 * theta) - a3C) / A0
