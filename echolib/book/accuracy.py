@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 import echolib as el
 from echolib._checks import FloatArray
@@ -24,6 +25,26 @@ def best_echo(
     """Return the optimum q and the amplitude that it gives."""
     q = el.optimal_q(experiment, order, model)
     return q, el.echo_amplitude(experiment, order, model, q=q)
+
+
+def best_pencil_echo(experiment: el.Experiment) -> tuple[float, float]:
+    """Return the optimum q and the first echo's amplitude as the emittance vanishes, Eq. (E.5).
+
+    The kick and the delay stay as they are, and with them the phase Λ.
+    """
+    phase = experiment.eta * experiment.a**2 / 2
+    if phase == 0:
+        raise ValueError("kick and tune_slope must not be 0: without them there is no echo")
+    phi = np.linspace(0, np.pi, 64, endpoint=False)  # ample for a swing of a few radians
+
+    def loss(q: float) -> float:
+        g = np.exp(1j * phi) + 1j * q * np.cos(phi)
+        return -abs(np.mean(g * np.exp(1j * (phi + phase * (np.abs(g) ** 2 - 1)))))
+
+    # The phase swings by Λq√(1 + q²/4). The first maximum comes before J₁'s zero at 3.8.
+    largest = np.sqrt(2 * np.hypot(1, 3.5 / phase) - 2)
+    best = minimize_scalar(loss, bounds=(0, largest), options={"xatol": 1e-8 * largest})
+    return float(best.x), float(-best.fun)
 
 
 def pulse_errors(experiment: el.Experiment, models: Sequence[str]) -> FloatArray:
