@@ -97,13 +97,10 @@ def _flatten(name: str, value: object) -> Iterator[tuple[str, Array]]:
 
 def _fields(name: str, array: Array) -> list[Column]:
     prefix = f"{name}/" if name else ""
-    columns = [
+    return [
         Column.of(prefix + field, array[field] if array[field].ndim == 1 else [""] * len(array))
         for field in array.dtype.names or ()
     ]
-    if not any(column.numeric for column in columns):
-        raise ValueError(f"the array must hold real numbers, got values of type {array.dtype}")
-    return columns
 
 
 def _matrix(
@@ -125,7 +122,7 @@ def _matrix(
     if axis is None:
         axis = direction.confirm(array, int(np.argmax(array.shape)))
     rows = array if axis else array.T
-    monitors = next((c.values for c in labels if len(c.values) == len(rows)), None)
+    monitors = next((np.char.strip(c.values) for c in labels if len(c.values) == len(rows)), None)
     columns = [Column.of("", row) for row in rows]
     columns += [c for c in counters if len(c.values) == rows.shape[1]]
     channels = tables.channels_of(columns, request)

@@ -20,7 +20,11 @@ _BLOCK = 1000  # rows that are held as separate cells at one time
 _DASHES = {"-", "--", "–", "—"}
 _MISSING = {"nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", *_DASHES}
 _BROKEN = re.compile(r"[+-]?inf(inity)?|#.*|\([\d.,]+\)|[\d.,．]+-?", re.IGNORECASE)
-_COMMENT = re.compile(r"\s*\"?(#(?!N/A|NV\b|[A-Z/0]+[!?]|##+\s*$)|%|//|!)+", re.IGNORECASE)
+_COMMENT = re.compile(
+    r"\s*\"?(#(?!N/A|NV\b|[A-Z/0]+[!?]|##+\s*$)|%|//|!|sep=.\"?$)+", re.IGNORECASE
+)
+_UNIT = re.compile(r"[\[(]?([-–—1#]|[µμumnc]?(m|rad|s)|a\.?u\.?|turns?|counts?|units?)?[\])]?")
+_OTHER_MINUS = re.compile(r"\([\d.,]+\)|[\d.,]+-")  # as accountants write a negative number
 _WORD = re.compile(r'"[^"]*"|\S+(?: ?[\[(][^\])]*[\])])?')  # "x [mm]" is one name
 _PLAIN = str.maketrans({"−": "-", "D": "e", "d": "e", "\xa0": "", "\u202f": "", "'": "", "’": ""})
 _ONLY_DIGITS = re.compile(r"[0-9eE+.-]*")
@@ -127,7 +131,7 @@ class Table:
         self.start, self.stop = first, last + 1
         headers = self._headers()
         self.headers = [row for _, row in headers]
-        self.has_header = any(not comment for comment, _ in headers)  # outside the comments
+        self.has_header = any(not comment and all(row[1:]) for comment, row in headers)
         above = [number for number, row in self._rows(0, self.start) if any(row)]
         named = self.headers[0] if self.headers else [""] * self.width
         if above and self.delimiter == "," and not self.headers:
@@ -141,7 +145,14 @@ class Table:
             self.start = above[-1] + 1
         while self.start and self.lines[self.start - 1] == '""':  # a lone empty cell
             self.start -= 1
-        self.numeric = [i for i in self.numeric if values[i] or named[i]]
+        # A column of numbers in a form that is refused must not pass for one of remarks.
+        odd = [sum(bool(_OTHER_MINUS.fullmatch(cell)) for cell in column) for column in cells]
+        self.numeric = [
+            i
+            for i, column in enumerate(cells)
+            if (values[i] or odd[i] or named[i])
+            and 2 * (values[i] + odd[i]) >= sum(map(bool, column))
+        ]
 
     def _rows(self, start: int, stop: int, step: int = 1) -> Iterator[tuple[int, list[str]]]:
         for number in range(start, stop, step):
@@ -181,9 +192,10 @@ class Table:
                 ]
             for row in splits:
                 if len(row) >= self.width and any(row) and not any(row[self.width :]):
-                    found.append(((-sum(map(bool, row)), bool(comment), -number), row))
+                    units = all(map(_UNIT.fullmatch, row))
+                    found.append(((units, -sum(map(bool, row)), bool(comment), -number), row))
                     break
-        return [(rank[1], row[: self.width]) for rank, row in sorted(found)]
+        return [(rank[2], row[: self.width]) for rank, row in sorted(found)]
 
     @functools.cached_property
     def _body(self) -> tuple[list[int], list[list[str]], list[int]]:
@@ -248,7 +260,11 @@ class Table:
 
     def name_by_first_row(self) -> None:
         """Take the first row of numbers as the header."""
-        self.headers.insert(0, [self.cells(i)[0] for i in range(self.width)])
+        top = [self.cells(i)[0] for i in range(self.width)]
+        for i in self.numeric:
+            with contextlib.suppress(ValueError):
+                top[i] = f"{self.column(i)[0]:.15g}" if top[i] and not top[i].isdigit() else top[i]
+        self.headers = [top]
         self.start = self._body[0][0] + 1
         del self._body
 

@@ -85,16 +85,19 @@ def _one_of(channels: Sequence[Channel], wanted: object = None) -> str:
     )
 
 
-def select(channels: Sequence[Channel], wanted: Sequence[str | int]) -> list[Channel]:
-    """Return the channels that have these names or numbers, or match these patterns."""
+def select(channels: Sequence[Channel], wanted: Sequence[str | int], plane: str) -> list[Channel]:
+    """Return the channels of a plane that have these names or numbers, or match these patterns."""
     found = []
     for item in wanted:
         pattern = names.key(item) if isinstance(item, str) else ""
-        found += (
+        matches = (
             matching(channels, item)
             or [c for c in channels if c.name and fnmatch.fnmatchcase(names.key(c.name), pattern)]
             or [choose(channels, item)]  # raises, with the nearest names
         )
+        if not (in_plane := [c for c in matches if c.plane in (None, plane)]):
+            raise ValueError(f"the channel {item!r:.80} is not in plane {plane!r}")
+        found += in_plane
     return list({id(channel): channel for channel in found}.values())
 
 
@@ -127,12 +130,12 @@ def of_plane(channels: Sequence[Channel], plane: str) -> list[Channel]:
     return found
 
 
-def choose_bunch(bunches: Sequence[int | str], bunch: int | None) -> int:
+def choose_bunch(bunches: Sequence[int], bunch: int | None) -> int:
     """Return the place of a bunch or particle in the list of those that the file holds."""
     if bunch is None and len(bunches) == 1:
         return 0
     if bunch in bunches:
         return bunches.index(bunch)
-    listed = ", ".join(f"{number!s:.40}" for number in bunches[:_LISTED])
-    more = f", … {bunches[-1]!s:.40} ({len(bunches):,} in all)" if len(bunches) > _LISTED else ""
+    listed = ", ".join(map(str, bunches[:_LISTED]))
+    more = f", … {bunches[-1]} ({len(bunches):,} in all)" if len(bunches) > _LISTED else ""
     raise ValueError(f"bunch must be one of {listed}{more}; got {bunch!r}")

@@ -16,7 +16,9 @@ _OTHER_QUANTITY = re.compile(
     r"p[xyt]?|[xy](p|')|delta|zeta|(elapsed)?time(stamps?)?|sum|intensity|charge|current|energy"
     r"|rms|std|sigma|size|err(or)?|beta?|emit(tance)?|tune|status|state|flag|valid|particles|step"
 )
-_OTHER_SYMBOL = re.compile(r"[stezi]|plane")  # only as a whole name: "BPM.S.1" is a monitor
+_OTHER_SYMBOL = re.compile(
+    r"[stezi]|plane|total|mean|average"
+)  # only as a whole name: "BPM.S.1" is a monitor
 
 
 def key(name: str) -> str:

@@ -16,7 +16,7 @@ from echolib import _checks
 from echolib._checks import FloatArray
 from echolib.measure.records import arrays, cells, hdf5, machines, sdds, source, text, tfs
 from echolib.measure.records.channels import Channel, choose, of_plane, select
-from echolib.measure.records.request import Request, WrongFormat, check_length
+from echolib.measure.records.request import Request, WrongFormat, check_length, check_size
 
 READERS: dict[str, Callable[[Request], list[Channel]]] = {
     "text": text.read,
@@ -73,8 +73,8 @@ def read_record(
     """
     if channel is not None and not isinstance(channel, str):
         channel = _checks.whole("channel", channel)
-    options = (format, channel, bunch, turn_axis, header, decimal, empty_rows, encoding)
-    with _channels(path, *options) as channels:
+    options = (channel, bunch, turn_axis, header, decimal, empty_rows, encoding)
+    with _channels(path, format, options) as channels:
         x = _record(choose(channels, channel))
         if np.isnan(x).all():
             raise ValueError("the channel holds no numbers")
@@ -102,8 +102,8 @@ def read_records(
     Args:
         plane: "X" or "Y". A column or an array shows its plane by a name such as "x", "Cx" or
             "BPM.12.H". If no name does, all are taken but those of times, momenta and the like.
-        channels: The channels to take instead: names, numbers, or patterns such as "BPH.*". Any
-            among them that are marked as the other plane are left out.
+        channels: The channels to take instead: names, numbers, or patterns such as "BPH.*". Of
+            those that a pattern matches, any that are marked as the other plane are left out.
     """
     plane = _checks.one_of("plane", plane.upper() if isinstance(plane, str) else plane, ("X", "Y"))
     wanted: list[str | int] = []
@@ -113,12 +113,13 @@ def read_records(
         if not wanted or any(item is None for item in wanted):
             raise ValueError(f"channels must hold names, numbers or patterns, got {channels!r}")
     first = wanted[0] if wanted and isinstance(wanted[0], str) else None
-    options = (format, first, bunch, turn_axis, header, decimal, empty_rows, encoding)
-    with _channels(path, *options) as found:
-        chosen = select(found, wanted) if wanted else of_plane(found, plane)
-        if not (chosen := [c for c in chosen if c.plane in (None, plane)]):
-            raise ValueError(f"none of channels={wanted!r:.80} is in plane {plane!r}")
-        records = [(channel, _record(channel, f"{channel.label!r:.80}: ")) for channel in chosen]
+    options = (first, bunch, turn_axis, header, decimal, empty_rows, encoding)
+    with _channels(path, format, options) as found:
+        records, numbers = [], 0
+        for channel in select(found, wanted, plane) if wanted else of_plane(found, plane):
+            records.append((channel, _record(channel, f"{channel.label!r:.80}: ")))
+            numbers += len(records[-1][1])
+            check_size(numbers)  # a gap in the turn numbers can make much of a small file
         if not wanted:
             longest = max(len(x) for _, x in records)
             records = [(c, x) for c, x in records if c.plane or _could_be_positions(x, longest)]
@@ -155,8 +156,11 @@ def _record(channel: Channel, prefix: str = "") -> FloatArray:
 
 
 @contextlib.contextmanager
-def _channels(path: object, format: str | None, *options: Any) -> Iterator[list[Channel]]:  # noqa: ANN401
-    """List a file's channels, and name the file in any error. `options` are those of `Request`."""
+def _channels(path: object, format: str | None, options: Iterable[Any]) -> Iterator[list[Channel]]:
+    """List a file's channels, and name the file in any error.
+
+    `options` are the fields of `Request` from `channel` on.
+    """
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path must be the name of a file, got a {type(path).__name__}")
     if format is not None:

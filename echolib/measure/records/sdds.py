@@ -69,6 +69,10 @@ def _parse(file: Path, cern: bool) -> tuple[Pages, Pages, Pages]:
         )
     if not any(pages for part in (parameters, named, columns) for pages in part.values()):
         raise ValueError("it has a header but no data")
+    if columns and data.mode == "ascii" and not data.data.no_row_counts:
+        rows = len(next(iter(columns.values()))[-1])  # pysdds does not hold a page to its count
+        if not re.search(rb"\n[ \t]*%d\s*[\n!]" % rows, file.read_bytes()):
+            raise ValueError(f"it is cut short: its last page states more than its {rows:,} rows")
     return parameters, named, columns
 
 

@@ -63,7 +63,7 @@ def recognise(file: Path, encoding: str | None) -> str:
         return "mat"
     if is_hdf5(file):
         return "hdf5"
-    if head.startswith(b"SDDS"):
+    if re.match(rb"SDDS\d", head):
         return "sdds"
     if head.startswith(b"PK"):
         if zipfile.is_zipfile(file):
@@ -71,7 +71,10 @@ def recognise(file: Path, encoding: str | None) -> str:
                 if all(name.endswith(".npy") for name in archive.namelist()):
                     return "npz"
         if head.startswith(b"PK\x03\x04"):
-            raise ValueError("it is not text. Save a spreadsheet as CSV, or unpack an archive")
+            raise ValueError(
+                "it is not text, but a spreadsheet, an archive or a damaged .npz file. "
+                "Save a spreadsheet as CSV"
+            )
     if re.match(rb"\x80[\x02-\x05]", head):
         raise ValueError("it is a pickle, which can run code and is never loaded; save it as .npz")
     start = _lines(cells.decode(head, encoding, errors="replace")[0])

@@ -66,15 +66,18 @@ def named_counters(columns: Sequence[Column]) -> list[Column]:
 
 
 def _unnamed_counters(columns: Sequence[Column]) -> list[Column]:
-    """Return the first column if it counts, or else one that counts and never falls."""
-    numeric = [c for c in columns if c.numeric]
-    if len(numeric) > 1 and counts_turns(numeric[0].filled):
-        return numeric[:1]
-    rising = (c for c in numeric[1:] if len(c.filled) >= _PATTERN and not names.plane(c.name))
-    return [c for c in rising if counts_turns(c.filled) and (np.diff(c.filled) > 0).all()][:1]
+    """Return the columns that count, whatever their names, with the likeliest for turns first."""
+    first, *others = (c for c in columns if c.numeric)
+    found = [first] if others and counts_turns(first.filled) else []
+    if found and (first.name or set(np.diff(first.filled)) != {1}):
+        return found
+    # Without a name or a gap it may only number the rows, as the index of pandas does.
+    long = (c for c in others if len(c.filled) >= _PATTERN and not names.plane(c.name))
+    rising = (c for c in long if counts_turns(c.filled) and (np.diff(c.filled) > 0).all())
+    return [c for c in rising if not found or np.diff(c.filled).max() > 1][:1] + found
 
 
-def _parts_rows(label: Column, counter: Column | None) -> bool:
+def _parts_rows(label: Column, counter: Column | None, request: Request) -> bool:
     """Tell whether a column of particles or monitors parts the rows into several records."""
     cells = label.filled
     distinct = len(np.unique(cells))
@@ -84,8 +87,9 @@ def _parts_rows(label: Column, counter: Column | None) -> bool:
         return distinct < len(cells) or np.ptp(counter.filled) == 0
     if label.numeric and label.name.casefold() in ("bpm", "monitor", "pickup"):
         return _cycles(label)  # it may hold positions, in whole counts
+    rows_are_turns = counter is not None or request.turn_axis == 0
     returns = np.count_nonzero(cells[1:] != cells[:-1]) >= distinct
-    return 2 * distinct <= len(cells) and (counter is None or bool(returns))
+    return 2 * distinct <= len(cells) and (bool(returns) or not rows_are_turns)
 
 
 def _cycles(column: Column) -> bool:
@@ -107,7 +111,10 @@ def _repeats_turns(column: Column) -> bool:
     if column.name or not column.whole:
         return False
     steps = np.diff(column.filled)
-    return set(steps) == {0, 1} and bool(_PATTERN <= steps.sum() <= len(steps) / 2)
+    if set(steps) != {0, 1} or not _PATTERN <= steps.sum() <= len(steps) / 2:
+        return False
+    rows = np.unique(column.filled, return_counts=True)[1]
+    return bool((np.diff(rows) <= 0).all())  # particles are only lost, but a clock's ticks vary
 
 
 def _place(x: FloatArray, turns: FloatArray, span: tuple[float, float], name: str) -> FloatArray:
@@ -118,11 +125,14 @@ def _place(x: FloatArray, turns: FloatArray, span: tuple[float, float], name: st
     wrong[1:] |= turns[1:] <= turns[:-1]
     if wrong.any():
         row = int(wrong.argmax())
+        hint = (
+            ". If the rows are of several particles or monitors, name the column that tells them "
+            "apart 'particle' or 'monitor'"
+        )
         raise ValueError(
             f"turn numbers must be whole and rise, but {name} has {turns[row]:.10g}"
             + (f" after {turns[row - 1]:.10g}" if row else " at its top")
-            + ". If the rows are of several particles or monitors, name the column that tells "
-            "them apart 'particle' or 'monitor'"
+            + (hint if turns[row] in turns[:row] else "")
         )
     check_length(span[1] - span[0] + 1)
     record = np.full(int(span[1] - span[0]) + 1, np.nan)
@@ -130,14 +140,27 @@ def _place(x: FloatArray, turns: FloatArray, span: tuple[float, float], name: st
     return record
 
 
-def _groups(label: Column) -> dict[int | str, NDArray[np.intp]]:
-    """Return the rows of each particle or monitor, in the order in which these first appear."""
+def _groups(label: Column) -> dict[str, NDArray[np.intp]]:
+    """Return the rows of each monitor, in the order in which these first appear."""
     order = np.argsort(label.values, kind="stable")
     found, starts = np.unique(label.values[order], return_index=True)
     groups = sorted(zip(found, np.split(order, starts[1:]), strict=True), key=lambda g: g[1][0])
     if label.numeric:
-        return {int(name): rows for name, rows in groups if np.isfinite(name)}
+        return {f"{name:.0f}": rows for name, rows in groups if np.isfinite(name)}
     return {str(name): rows for name, rows in groups if name}
+
+
+def _counters(columns: Sequence[Column], parted: bool, request: Request) -> list[Column]:
+    """Return the columns that only count, with the likeliest for turns first."""
+    if called := named_counters(columns):
+        first = next(c for c in columns if c.numeric)
+        return called + ([first] if counts_turns(first.filled) else [])
+    for column in columns:
+        if names.key(column.name) == "plane" and len(np.unique(column.filled)) > 1:
+            raise ValueError("its rows mix two planes; give each a column or a file of its own")
+    if not parted and request.turn_axis is None:
+        _refuse_interleaved(columns)
+    return _unnamed_counters(columns)
 
 
 def channels_of(
@@ -152,61 +175,63 @@ def channels_of(
         span: The first and the last turn, if the file states them.
         unplaced: What to do to a record that has no turn numbers to put its rows in place.
     """
-    counters = named_counters(columns)
-    counter = counters[0] if counters else None
+    if not any(c.numeric for c in columns):
+        raise ValueError("it holds no column of numbers")
+    counter = next(iter(named_counters(columns)), None)
     particles = [c for c in columns if names.is_particle(c.name) and c.whole and len(c.filled)]
     monitors = [c for c in columns if names.is_monitor(c.name)]
-    particle = next((c for c in particles if _parts_rows(c, counter)), None)
-    monitor = next((c for c in monitors if _parts_rows(c, counter)), None)
-    plane = next((c for c in columns if names.key(c.name) == "plane"), None)
-    if counter is None and plane is not None and len(np.unique(plane.filled)) > 1:
-        raise ValueError("its rows mix two planes; give each plane a column or a file of its own")
-    if counter is None and not particle and not monitor:
-        if request.turn_axis is None:
-            _refuse_interleaved(columns)
-        counters = _unnamed_counters(columns)
-        counter = counters[0] if counters else None
-    elif (first := next(c for c in columns if c.numeric)) is not counter:
-        counters += [first] * (len(first.filled) > 2 and set(np.diff(first.filled)) == {1})
+    particle = next((c for c in particles if _parts_rows(c, counter, request)), None)
+    monitor = next((c for c in monitors if _parts_rows(c, counter, request)), None)
+    parted = bool(particle or monitor)
+    counters = _counters(columns, parted, request)
+    if counters and not parted:
+        counter = counters[0]
+    if counter and not span:
+        span = (counter.filled.min(), counter.filled.max()) if len(counter.filled) else (0, 0)
 
-    chosen: slice | NDArray[np.intp] = slice(None)
+    bunch = None
     if particle or (particles and request.bunch is not None):
-        bunches = _groups(particle or particles[0])
-        chosen = list(bunches.values())[choose_bunch(list(bunches), request.bunch)]
+        label = particle or particles[0]
+        numbers = [int(number) for number in np.unique(label.filled)]
+        bunch = label.values == numbers[choose_bunch(numbers, request.bunch)]
     elif request.bunch is not None:
         raise ValueError(f"bunch applies only to files that number theirs, got {request.bunch!r}")
 
-    def read(column: Column, rows: slice | NDArray[np.intp]) -> FloatArray:
+    def read(column: Column, rows: NDArray[np.intp] | None = None) -> FloatArray:
+        rows = np.arange(len(column.values)) if rows is None else rows
+        rows = rows if bunch is None else rows[bunch[rows]]
         x = column.values[rows]
-        if counter is None:
-            return x if particle or monitor else unplaced(x)
-        turns = counter.values[rows]
-        if not len(counter.filled):
-            return _place(x, turns, (0, 0), "the column of turns")
-        whole_span = span or (counter.filled.min(), counter.filled.max())
-        return _place(x, turns, whole_span, f"column {counter.name or columns.index(counter)!r}")
+        if counter and span:
+            name = f"column {counter.name or columns.index(counter)!r}"
+            return _place(x, counter.values[rows], span, name)
+        return x if parted or bunch is not None else unplaced(x)
 
-    taken = {*counters, particle, monitor}
-    rest = {i: c for i, c in enumerate(columns) if c.numeric and c not in taken}
+    labels = {*counters, particle, monitor}
+    rest = {i: c for i, c in enumerate(columns) if c.numeric and c not in labels}
     if not rest:
         raise ValueError("it holds turn numbers but no positions")
     lone = next((c for c in monitors if not c.numeric and len(set(c.filled)) == 1), None)
-    if monitor is None and (lone is None or request.format not in ("trackone", "ptc", "madng")):
-        found = [named(c.name, i, functools.partial(read, c, chosen)) for i, c in rest.items()]
-        return found if lone is None else [_at(str(lone.filled[0]), c) for c in found]
+    if request.format in ("trackone", "ptc", "madng"):  # these always name the monitor
+        monitor = monitor or lone
+    if monitor:
+        return _by_monitor(list(rest.values()), _groups(monitor), read)
+    found = [named(c.name, i, functools.partial(read, c)) for i, c in rest.items()]
+    return [_at(str(lone.filled[0]), channel) for channel in found] if lone else found
 
-    # One channel for each monitor and quantity: first all of plane X, then of Y, then the rest.
-    places = _groups(monitor or lone or columns[0])
-    if not isinstance(chosen, slice):
-        places = {name: np.intersect1d(rows, chosen) for name, rows in places.items()}
-    found = []
-    for column in sorted(rest.values(), key=lambda c: names.plane(c.name) or "Z"):
-        axis, position = names.plane(column.name), not names.is_other_quantity(column.name)
-        for name, rows in places.items():
+
+def _by_monitor(
+    columns: list[Column],
+    monitors: dict[str, NDArray[np.intp]],
+    read: Callable[[Column, NDArray[np.intp]], FloatArray],
+) -> list[Channel]:
+    """Return a channel for each monitor and column: those of plane X, then Y, then the rest."""
+    found: list[Channel] = []
+    for column in sorted(columns, key=lambda c: names.plane(c.name) or "Z"):
+        plane, position = names.plane(column.name), not names.is_other_quantity(column.name)
+        for monitor, rows in monitors.items():
+            name, aliases = f"{monitor}:{column.name}", (column.name, f"{monitor}:{plane}")
             load = functools.partial(read, column, rows)
-            aliases = (column.name, f"{name}:{axis}")
-            label = f"{name}:{column.name}"
-            found.append(Channel(label, len(found), load, axis, str(name), position, aliases))
+            found.append(Channel(name, len(found), load, plane, monitor, position, aliases))
     return found
 
 

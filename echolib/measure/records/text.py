@@ -27,9 +27,11 @@ def read(request: Request) -> list[Channel]:
     table = cells.Table(content, request.decimal)
     wanted = names.key(str(request.channel))
     columns = _columns(table, wanted)
-    if not table.has_header and (
-        _first_row_names(table, columns, request) if request.header is None else request.header
-    ):
+    if request.header is None:
+        numbers_name = _first_row_names(table, columns, request)
+    else:
+        numbers_name = request.header and not table.has_header
+    if numbers_name:
         table.name_by_first_row()
         columns = _columns(table, wanted)
     labels = _row_names(columns)
@@ -45,7 +47,7 @@ def _columns(table: cells.Table, wanted: str) -> list[Column]:
     table.empty_rows()  # splits the rows, so that a ragged one is reported whatever the channel
 
     def words(index: int) -> np.ndarray:
-        return np.array([cell[:100] for cell in table.cells(index)])
+        return np.array([" ".join(cell[:100].split()) for cell in table.cells(index)])
 
     numeric = set(table.numeric)
     return [
@@ -58,26 +60,28 @@ def _first_row_names(table: cells.Table, columns: list[Column], request: Request
     """Tell whether the first row of numbers names the columns, as 10208,10408 or 0,1,2 do."""
     top = [table.cells(i)[0] for i in table.numeric]
     numeric = [columns[i] for i in table.numeric]
-    indexed = len(top) > 1 and not top[0] and tables.counts_turns(numeric[0].filled)
+    # pandas leaves the cell above its index empty
+    indexed = int(len(top) > 1 and not top[0] and tables.counts_turns(numeric[0].filled))
     top, numeric = top[indexed:], numeric[indexed:]
-    if len(set(top)) < len(top) or not all(cell.isascii() and cell.isdigit() for cell in top):
+    if len(set(top)) < len(top) or not all(top):
         return False
-    if indexed or request.channel in top:  # pandas leaves the cell above its index empty
+    if not all(len(c.filled) and c.values[0] >= 0 and c.values[0] % 1 == 0 for c in numeric):
+        return False
+    first, below = np.array([c.values[0] for c in numeric]), [c.filled[1:] for c in numeric]
+    rising = len(top) > 1 and bool((np.diff(first) > 0).all())
+    counted = rising and tables.counts_turns(first)
+    fractions = all(len(x) > 0 and np.mean(x % 1 != 0) > 0.5 for x in below)
+    if counted and len(top) >= _SEVERAL:
         return True
-    first, below = np.array(top, dtype=float), [c.filled[1:] for c in numeric]
-    counted = tables.counts_turns(first) and bool((np.diff(first) > 0).all())
-    fractions = [len(x) > 0 and np.mean(x % 1 != 0) > 0.5 for x in below]
-    if counted and (all(fractions) or len(top) >= _SEVERAL):
+    if not table.has_header and (indexed or request.channel in top or (counted and fractions)):
         return True
     if min(map(len, below)) < _SEVERAL or tables.counts_turns(numeric[0].filled):
         return False
     gap = np.array([max(x.min() - v, v - x.max()) for v, x in zip(first, below, strict=True)])
-    far = gap > _FAR * np.array([np.ptp(x) for x in below])
-    if far.all() and (all(fractions) or len(top) > 1):
-        return True
-    rising = len(top) > 1 and bool((np.diff(first) > 0).all())
-    unlike = all(fractions) or (len(top) > 3 and np.mean(gap > 0) > 0.5)
-    if rising and unlike and not table.headers:
+    if (gap > _FAR * np.array([np.ptp(x) for x in below])).all():
+        return len(top) > 1 or (fractions and not table.headers)
+    unlike = fractions or (len(top) > 3 and np.mean(gap > 0) > 0.5)
+    if rising and unlike and not table.headers and all(map(str.isdigit, top)):
         raise ValueError(
             f"its first row, {', '.join(top)[:80]}, could be names or positions; "
             "give header=True for names or header=False for positions"

@@ -22,7 +22,7 @@ def read(request: Request) -> list[Channel]:
     span = None
     if request.format in ("trackone", "ptc") or "\n#segment" in content:
         with parsing(request.format):
-            columns, span = _segments(content, request.format == "trackone")
+            columns, span = _segments(content, request.format)
     else:
         try:
             tfs = library("tfs")
@@ -44,7 +44,7 @@ def read(request: Request) -> list[Channel]:
     return tables.channels_of([Column.of(*item) for item in columns.items()], request, span)
 
 
-def _segments(content: str, upper: bool) -> tuple[dict[str, np.ndarray], tuple[float, float]]:
+def _segments(content: str, format: str) -> tuple[dict[str, np.ndarray], tuple[float, float]]:
     """Return the columns and the span of turns of MAD-X's `onetable`, which tfs-pandas refuses.
 
     A line "#segment number turns particles element name" stands above each monitor's rows.
@@ -56,13 +56,16 @@ def _segments(content: str, upper: bool) -> tuple[dict[str, np.ndarray], tuple[f
     for segment in segments:
         title, *lines = (line for line in segment.splitlines() if line.strip())
         name = title.split()[-1]
-        if name.casefold() != "start":
-            places += [name.upper() if upper else name] * len(lines)
-            rows += lines
+        places += [name.upper() if format == "trackone" else name] * len(lines)
+        rows += lines
+    # The start and the end of the ring are always written, and are no monitors.
+    ends = [name for name in dict.fromkeys(places) if _END.fullmatch(name)]
     names = np.array(places)
-    # The end of the ring is always written. It counts only where no monitor was observed.
-    observed = ~np.isin(names, [name for name in set(places) if _END.fullmatch(name)])
-    kept = observed if observed.any() else ~observed
+    start = np.char.lower(names) == "start"
+    kept = ~start & ~np.isin(names, ["end"] if format == "ptc" else ends)
+    if not kept.any():  # then the end serves, and the start is its turn 0
+        kept = ~start | (format == "tfs")
+        names = np.full(len(names), ends[0])
     columns = dict(zip(header, np.loadtxt(rows, ndmin=2)[kept].T, strict=True))
     columns["NUMBER"] = abs(columns["NUMBER"])
     span = min(1, columns["TURN"].min()), max(turns, columns["TURN"].max())

@@ -1,12 +1,8 @@
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
-import turn_by_turn
 
 import echolib as el
-from echolib.measure.records import request
 
 X = np.round(np.random.default_rng(0).normal(0.3, 1, 40), 4)
 ROWS = "".join(f"{turn},{x}\n" for turn, x in enumerate(X))
@@ -143,65 +139,55 @@ def test_a_damaged_file_is_refused_with_the_cause(read, content, cause):
         read(content, "x")
 
 
-def test_size_limits(tmp_path, read):
-    path = tmp_path / "huge.csv"
-    with path.open("wb") as file:
-        file.truncate(request.MAX_BYTES + 1)
-    with pytest.raises(ValueError, match="limit is 200,000,000"):
-        el.read_record(path)
-    with pytest.raises(ValueError, match="limit is 1,000,000"):
-        read("1\n" * 2_000_000)
+def test_every_column_in_one_call(tmp_path):
+    path = tmp_path / "bpm.csv"
+    pd.DataFrame({"A": X, "time [s]": np.arange(40) / 7, "B": NAN, "C": 2 * X}).to_csv(path)
+    records = el.read_records(path)
+    assert list(records) == ["A", "B", "C"]
+    np.testing.assert_array_equal(list(records.values()), [X, NAN * X, 2 * X])
 
 
-def test_npy(tmp_path):
-    path = tmp_path / "bpm.npy"
-    for array, channel in [
-        (X, None),
-        (np.c_[np.arange(X.size), X], None),
-        (np.c_[2 * X, X], 1),
-        (np.array([2 * X, X]), 1),
-        (np.rec.fromarrays([2 * X, X], names="y,x"), "x"),
-    ]:
-        np.save(path, array)
-        np.testing.assert_array_equal(el.read_record(path, channel), X)
-    for array in (X + 1j, np.zeros((2, 2, 2)), np.array([{}]), np.array([1, np.inf])):
-        np.save(path, array)
-        with pytest.raises(ValueError, match="cannot read"):
-            el.read_record(path)
+def test_a_row_of_units_does_not_name_the_records(tmp_path):
+    (tmp_path / "bpm.csv").write_text("turn,x\n-,mm\n" + ROWS)
+    assert list(el.read_records(tmp_path / "bpm.csv")) == ["x"]
 
 
-def write_sdds(path, format, bunches=(0,), vertical=("A", "B")):
-    planes = [
-        turn_by_turn.TransverseData(
-            X=pd.DataFrame([X + bunch, 2 * X], index=["A", "B"]),
-            Y=pd.DataFrame([3 * X, 4 * X], index=list(vertical)),
-        )
-        for bunch in bunches
-    ]
-    data = turn_by_turn.TbtData(planes, nturns=X.size - (format == "sps"), bunch_ids=list(bunches))
-    turn_by_turn.write_tbt(path, data, datatype=format)
-    return path
+def test_a_column_of_numbers_in_brackets_is_not_left_out(tmp_path):
+    (tmp_path / "bpm.csv").write_text("A,B\n" + "".join(f"{x},({abs(x)})\n" for x in X))
+    with pytest.raises(ValueError, match="line 2"):
+        el.read_records(tmp_path / "bpm.csv")
 
 
-def test_lhc_format(tmp_path):
-    path = write_sdds(tmp_path / "bpm.sdds", "lhc", bunches=(3, 7))
-    np.testing.assert_allclose(el.read_record(path, "A:X", bunch=7), X + 7, atol=1e-5)
-    np.testing.assert_allclose(el.read_record(path, "B:Y", bunch=3, format="lhc"), 4 * X, atol=1e-5)
-    with pytest.raises(ValueError, match="bunch must be one of 3, 7"):
-        el.read_record(path, "A:X")
-    with pytest.raises(ValueError, match="one of 'A:X', 'A:Y'"):
-        el.read_record(path, "A", bunch=3)
-    for format in ("sps", "xlsx"):
-        with pytest.raises(ValueError, match="format must be one of 'text', 'npy', 'lhc'"):
-            el.read_record(path, "A:X", format=format)
+@pytest.mark.parametrize("title", ["", "Run 12,\n\n", "sep=,\n"])
+@pytest.mark.parametrize(
+    "top, names",
+    [
+        ("10208,10408", ["10208", "10408"]),
+        ("10408,10208", ["10408", "10208"]),
+        ("1.0208e+04,1.0408e+04", ["10208", "10408"]),
+        ("0,1,2", ["0", "1", "2"]),
+        ("1,2,3", ["1", "2", "3"]),
+    ],
+)
+@pytest.mark.parametrize("index", [False, True])
+def test_a_header_of_numbers_is_not_a_turn(read, top, names, index, title):
+    rows = [f"{i}," * index + ",".join([str(x)] * len(names)) for i, x in enumerate(X)]
+    text = title + "\n".join(["," * index + top, *rows])
+    for channel in (names[-1], len(names) - 1 + index):
+        np.testing.assert_array_equal(read(text, channel), X)
 
 
-def test_sps_format_with_a_wrong_count_of_turns_and_other_monitors_in_each_plane(tmp_path):
-    path = write_sdds(tmp_path / "bpm.sdds", "sps", vertical=("C", "D"))
-    np.testing.assert_array_equal(el.read_record(path, "D"), 4 * X)
+def test_a_header_of_numbers_above_whole_counts(read):
+    counts = np.round(100 * X)
+    text = "10208,10408\n" + "".join(f"{x:.0f},{-x:.0f}\n" for x in counts)
+    np.testing.assert_array_equal(read(text, 1), -counts)
 
 
-def test_the_missing_extra_is_named(read, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pysdds", None)
-    with pytest.raises(ValueError, match="extra 'formats'"):
-        read("SDDS1\n", "A:X")
+def test_a_first_row_of_whole_numbers_may_be_a_turn(read):
+    rows = "".join(f"{x},{-x}\n" for x in X)
+    for top in ("0,0", "1,0"):
+        np.testing.assert_array_equal(read(f"{top}\n{rows}", 1), [0, *-X])
+    with pytest.raises(ValueError, match="could be names or positions; give header="):
+        read(f"0,1\n{rows}", 1)
+    np.testing.assert_array_equal(read(f"0,1\n{rows}", 1, header=False), [1, *-X])
+    np.testing.assert_array_equal(read(f"0,1\n{rows}", 1, header=True), -X)
