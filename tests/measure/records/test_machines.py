@@ -107,13 +107,13 @@ def test_superkekb(write):
     assert_array_equal(el.read_record(path, "MQ1:Y"), 2 * X)
 
 
-def onetable(monitors=("bpm1", "bend.bpm"), survivors=(1,)):
+def onetable(monitors=("bpm1", "bend.bpm"), survivors=(1,), end="ring$end"):
     """Return MAD-X's table of two particles, of which all but the survivors last 25 turns."""
     lines = ['@ NAME %08s "TRACKONE"', "* NUMBER TURN X PX Y", "$ %d %d %le %le %le"]
     lines += ["#segment 1 41 2 0 start", "1 0 9 9 9", "2 0 9 9 9"]
     for turn, x in enumerate(X, start=1):
         alive = (1, 2) if turn <= 25 else survivors
-        for i, name in enumerate([*monitors, "ring$end"] if alive else []):
+        for i, name in enumerate([*monitors, end] if alive else []):
             lines += [f"#segment 2 41 {len(alive)} {i} {name}"]
             lines += [f"{n} {turn} {n * x + i} 0 {-x}" for n in alive]
     return "\n".join(lines) + "\n"
@@ -122,7 +122,7 @@ def onetable(monitors=("bpm1", "bend.bpm"), survivors=(1,)):
 @pytest.mark.parametrize("format, bunch", [("trackone", 1), ("ptc", 2), (None, 2)])
 @pytest.mark.parametrize("survivors", [(1,), ()])
 def test_a_particle_lost_in_madx_is_nan(write, format, bunch, survivors):
-    path = write(onetable(survivors=survivors))
+    path = write(onetable(survivors=survivors, end="end" if format == "ptc" else "ring$end"))
     assert_allclose(el.read_record(path, "BPM1:X", format=format, bunch=bunch), LOST)
     records = el.read_records(path, format=format, bunch=bunch)
     assert [name.lower() for name in records] == ["bpm1", "bend.bpm"]
