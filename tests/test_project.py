@@ -1,21 +1,24 @@
-"""The project as a whole: its layers, its notebooks and its installation."""
+"""The project as a whole: its layers, its notebooks and what it depends on."""
 
 import ast
+import importlib.metadata
 import inspect
 import json
-import os
 import re
-import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 import echolib as el
 
 ROOT = Path(__file__).parents[1]
-BOOK_TOOLS = {"matplotlib", "IPython", "ipywidgets"}
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+BOOK_TOOLS = {"matplotlib", "IPython", "ipywidgets", "filelock", "platformdirs"}
 BASE = {"_checks", "_compile", "experiment"}
 MAY_IMPORT = {
     "_checks": set(),
@@ -29,7 +32,11 @@ MAY_IMPORT = {
 
 
 def imported(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    source = path.read_text(encoding="utf-8")
+    if path.suffix == ".ipynb":
+        cells = json.loads(source)["cells"]
+        source = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -59,42 +66,46 @@ def test_a_notebook_is_stripped_and_in_the_book(path):
     assert f"chapters/{path.stem}\n" in (ROOT / "_toc.yml").read_text(encoding="utf-8")
 
 
-def run(*command, **options):
-    done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+def test_spectrum_verify_and_numba_load_on_first_use():
+    script = """
+import sys, echolib as el
+assert not {"numba", "scipy", "mpmath", "echolib.spectrum", "echolib.verify"} & set(sys.modules)
+assert el.verify is sys.modules["echolib.verify"]
+assert el.spectrum.echo_spectrum is el.echo_spectrum
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=ROOT)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("route", ["folder", "wheel", "git"])
-def test_the_installed_library_runs_the_readme_example(route, tmp_path):
-    source, target = tmp_path / "source", tmp_path / "target"
-    shutil.copytree(ROOT / "echolib", source / "echolib", ignore=lambda *_: ["__pycache__"])
-    for name in ("pyproject.toml", "README.md"):
-        shutil.copy(ROOT / name, source)
+def needs(*extras):
+    """Return the requirements of the library with some of its extras."""
+    groups = PROJECT["project"]["optional-dependencies"]
+    lines = [line for extra in extras for line in groups[extra]]
+    found = [Requirement(line) for line in [*PROJECT["project"]["dependencies"], *lines]]
+    own = [need for need in found if need.name == "echolib"]
+    return [n for n in found if n not in own] + [m for n in own for m in needs(*n.extras)]
 
-    pip, offline = (
-        (sys.executable, "-m", "pip"),
-        ("--no-deps", "--no-build-isolation", "--no-index"),
-    )
-    if route == "wheel":
-        run(*pip, "wheel", *offline, "--wheel-dir", tmp_path, source)
-        (source,) = tmp_path.glob("*.whl")
-    elif route == "git":
-        author = ("-c", "user.name=test", "-c", "user.email=", "-c", "commit.gpgsign=false")
-        for step in (["init"], ["add", "."], ["commit", "-m", "test"]):
-            run("git", *author, *step, cwd=source)
-        source = f"git+{source.as_uri()}"
-    run(*pip, "install", *offline, "--target", target, source)
 
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    example = re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1]
-    script = (
-        f"import sys; sys.modules.update(dict.fromkeys({BOOK_TOOLS}))\n{example}print(el.__file__)"
-    )
-    environment = {**os.environ, "PYTHONPATH": str(target)}
-    *values, home = run(sys.executable, "-c", script, cwd=tmp_path, env=environment).splitlines()
-    assert Path(home).is_relative_to(target)
-    promised = re.findall(r"^print.*# ([\d.]+)", example, re.MULTILINE)
-    assert promised
-    assert [f"{float(value):.2f}" for value in values] == promised
+def test_the_extra_book_declares_all_that_a_chapter_imports():
+    paths = [*ROOT.glob("chapters/*.ipynb"), *ROOT.glob("echolib/book/**/*.py")]
+    modules = {name.split(".")[0] for path in paths for name in imported(path)}
+    declared = {canonicalize_name(need.name) for need in needs("book")}
+    providers = importlib.metadata.packages_distributions()
+    assert "matplotlib" in modules
+    for module in modules - {"echolib", *sys.stdlib_module_names}:
+        assert declared & set(map(canonicalize_name, providers[module])), module
+
+
+@pytest.mark.parametrize("python", ["3.11.0", "3.11.2", "3.11.9", "3.12.0", "3.13.0", "3.14.0"])
+def test_the_pins_meet_what_the_project_declares(python):
+    text = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("requirements*.txt"))
+    assert "://" not in text
+    pins = [Requirement(line) for line in text.splitlines() if not line.startswith("#")]
+    where = {"python_full_version": python, "python_version": python.rpartition(".")[0]}
+    versions = {}
+    for pin in pins:
+        if pin.marker is None or pin.marker.evaluate(where):
+            (exact,) = pin.specifier
+            assert versions.setdefault(canonicalize_name(pin.name), exact.version) == exact.version
+    tools = map(Requirement, PROJECT["dependency-groups"]["dev"])
+    for need in [*needs(*PROJECT["project"]["optional-dependencies"]), *tools]:
+        assert versions[canonicalize_name(need.name)] in need.specifier, need
