@@ -1,4 +1,4 @@
-"""The picture on the front page. `python -m echolib.book.cover FILE` saves it."""
+"""The picture in the README. `python -m echolib.book.cover FILE` saves it."""
 
 import sys
 

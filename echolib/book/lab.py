@@ -88,6 +88,9 @@ def _envelopes(
     run, every_turn = track(e, turns[-1] + 1), np.arange(turns[0], turns[-1] + 1)
     axes.plot(every_turn, np.abs(run.centroid[every_turn]) / e.kick, **style.line("tracking"))
     axes.set(xlabel="turn", ylabel="envelope / dipole kick", xlim=turns[[0, -1]], ylim=0)
+    for n in range(2, turns[-1] // e.delay + 1, 2):
+        axes.axvline(n * e.delay, color=style.GREY, linestyle=":", linewidth=1)
+        axes.text(n * e.delay, 1, f" {n}τ", va="top", transform=axes.get_xaxis_transform())
     return run
 
 

@@ -1,26 +1,32 @@
-"""The explorer's Python side. tests/browser checks what it draws."""
+"""The explorers' Python side. tests/browser checks what they draw."""
 
+import base64
 import json
 
 import numpy as np
 import pytest
 from bs4 import BeautifulSoup
+from numpy.testing import assert_allclose
 
 from echolib.book import explorer, style
-from echolib.book.explorer.component import Axis, Mark, Panel, Slider, formatted, show
+from echolib.book.explorer.component import Mark, Readout, SmoothSlider, show
+from echolib.book.explorer.parts import Axis, steps
 
 X = np.linspace(0, 1, 5)
+MAX_BYTES = 500_000  # a quarter of what a page may weigh
 
 
-def small(y=X, title="A title", start=2, log=False, readout=(1, 2, 3)):
-    panel = Panel(Axis("x", 0, 1), Axis("height", 0.1, 1, log), [Mark(style.line("exact"), X, y)])
+def small(y=X, title="A title", start=2, log=False, readout=1):
     return show(
         "small",
         title=title,
         note="",
-        sliders=[Slider("gain", (1, 2, 3), start)],
-        panels=[panel],
-        readouts={"gain": formatted("{:g}", readout)},
+        error=0.1,
+        sliders=[SmoothSlider("gain", steps(1, 3, 0.1), start, count=6)],
+        x=Axis("x", 0, 1),
+        y=Axis("height", 0.1, 1, log),
+        marks=[Mark(style.line("exact"), X, y)],
+        readouts={"level": Readout(readout, 1)},
     ).data
 
 
@@ -39,16 +45,24 @@ def test_the_page_is_the_same_each_time():
     assert small() == small()
 
 
+@pytest.mark.parametrize("power", [0, 0.5, 1])
+def test_a_slider_weighs_its_nodes_into_a_smooth_function(power):
+    slider = SmoothSlider("gain", steps(1, 3, 0.01), 2, count=12, power=power)
+    weights = np.frombuffer(base64.b64decode(slider.content()["weights"]), "<f4").reshape(-1, 12)
+    assert_allclose(slider.nodes[[0, -1]], [1, 3])
+    assert_allclose(weights @ np.sin(slider.nodes), np.sin(slider.values), atol=1e-5)
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
         ({"y": X + np.nan}, "height must be finite"),
         ({"y": X, "log": True}, "height must be at least"),
-        ({"y": np.ones((2, 5))}, r"height must broadcast to the sliders' shape \(3,\)"),
+        ({"y": np.ones((2, 5))}, r"height must broadcast to the sliders' shape \(6,\)"),
         ({"y": X[:4]}, "equally long, got 5 and 4"),
         ({"start": 7}, "gain must start at one of its values, got 7"),
-        ({"readout": (1, 2)}, "gain must broadcast"),
-        ({"readout": (1, 2, np.inf)}, "read-out must be finite"),
+        ({"readout": (1, 2)}, "level must broadcast"),
+        ({"readout": np.inf}, "level must be finite"),
     ],
 )
 def test_bad_data_is_refused(changes, message):
@@ -56,12 +70,17 @@ def test_bad_data_is_refused(changes, message):
         small(**changes)
 
 
-@pytest.mark.parametrize("name", explorer.__all__)
-def test_no_slider_position_takes_a_curve_off_its_axes(name):
-    for panel in content(getattr(explorer, name)().data)["panels"]:
-        for mark in panel["marks"]:
-            if mark["kind"] == "dots":  # a Gaussian beam has no edge
-                continue
-            for axis in "x" if mark["kind"] == "rule" else "xy":
-                low, step = mark[axis]["low"], mark[axis]["step"]
-                assert -1e-9 <= low <= low + step * (2**16 - 1) <= 1 + 1e-9, (mark["label"], axis)
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", ["amplitude", "delay_scan", "multiple_echoes", "pulse", "spectrum"]
+)
+def test_an_explorer_is_light_and_keeps_its_curves_on_its_axes(name):
+    page = getattr(explorer, name)().data
+    assert len(page.encode()) < MAX_BYTES
+    for mark in content(page)["marks"]:
+        for axis in "xy":
+            table = mark[axis]
+            levels = np.frombuffer(base64.b64decode(table["levels"]), "<u2")
+            at = table["low"] + table["step"] * levels
+            at = abs(at.view(complex)) if table.get("complex") else at
+            assert -1e-4 <= at.min() <= at.max() <= 1 + 1e-4, (mark["label"], axis)

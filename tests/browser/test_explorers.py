@@ -18,20 +18,20 @@ TABLE_1 = el.Experiment(
     tune=0.245, tune_slope=-3009.0, beta=10.0, emittance=9.7e-8, kick=1e-3, q=0.0, delay=1400
 )
 MODELS = {"QT": "qt", "DQT": "dqt", "exact": "exact"}
+SETTINGS = 25
+
+
 READ = """explorer => {
-  const all = (node, selector) => [...node.querySelectorAll(selector)];
-  const ticks = (panel, k) =>
-    all(panel, `.echo-${k}-tick`).map(tick => [tick.getAttribute(k), tick.textContent]);
-  const pairs = (selector) => Object.fromEntries(all(explorer, selector).map(row =>
-    [row.querySelector("input")?.ariaLabel ?? row.firstChild.textContent, row.lastChild.textContent]
-  ));
+  const all = (selector) => [...explorer.querySelectorAll(selector)];
+  const ticks = (k) => all(`.echo-${k}-tick`).map(tick => [tick.getAttribute(k), tick.textContent]);
+  const pairs = (selector) => Object.fromEntries(
+    all(selector).map(row => [row.firstChild.textContent, row.lastChild.textContent]));
   return {
     sliders: pairs(".echo-control"),
     readouts: pairs(".echo-readouts > div"),
-    paths: all(explorer, "path[data-label]").map(path => {
-      const panel = path.closest(".echo-panel");
-      return [path.dataset.label, path.getAttribute("d"), ticks(panel, "x"), ticks(panel, "y")];
-    }),
+    note: explorer.querySelector(".echo-note").textContent,
+    ticks: [ticks("x"), ticks("y")],
+    paths: all("path[data-label]").map(path => [path.dataset.label, path.getAttribute("d")]),
   };
 }"""
 
@@ -49,46 +49,36 @@ def on_axis(pixels, ticks):
 
 
 class View:
-    """What an explorer shows at one moment."""
+    """What an explorer shows at one moment, held to the errors that its note states."""
 
     def __init__(self, explorer):
         shown = explorer.evaluate(READ)
         self.sliders = {label: number(text) for label, text in shown["sliders"].items()}
+        self.error, self.last_digits = map(float, re.findall(r"within ([\d.]*\d)", shown["note"]))
         self.readouts, self.curves = shown["readouts"], {}
-        for label, path, x_ticks, y_ticks in shown["paths"]:
-            x, y = np.array(re.findall(r"[ML](\S+) ([-\d.]+)", path), dtype=float).T
-            self.curves[label] = on_axis(x, x_ticks), on_axis(y, y_ticks)
+        for label, path in shown["paths"]:
+            pixels = np.array(re.findall(r"[ML](\S+) ([-\d.]+)", path), dtype=float).T
+            self.curves[label] = tuple(map(on_axis, pixels, shown["ticks"]))
+
+    def draws(self, label, values, every=1):
+        drawn = self.curves[label][1][::every]
+        assert_allclose(drawn, values, atol=self.error, err_msg=f"{label} at {self.sliders}")
 
     def reads(self, label, value):
         text = self.readouts[label].split()[0]
-        last_digit = 10.0 ** -len(text.partition(".")[2])
-        assert number(text) == pytest.approx(value, abs=0.501 * last_digit), label
+        error = self.last_digits * 10.0 ** -len(text.partition(".")[2])
+        assert number(text) == pytest.approx(value, abs=error), f"{label} at {self.sliders}"
 
 
 def check_envelopes(view, e, labels):
     for label in labels:
-        turns, drawn = view.curves[label]
-        expected = np.abs(el.centroid(e, np.abs(np.rint(turns)), MODELS[label])) / e.kick
-        assert_allclose(drawn, expected, atol=2e-4, err_msg=label)
+        turns, _ = view.curves[label]
+        view.draws(label, np.abs(el.centroid(e, np.abs(np.rint(turns)), MODELS[label])) / e.kick)
 
 
-def check_phase_space(view):
-    e, turn = TABLE_1.replace(kick=4e-3, q=0.18, delay=600), int(view.sliders["turn"])
-    start = el.track(e, 1, 2048, sampling="sobol").particles
-    order = np.argsort(np.abs(start))
-    beam = start[order] + 1j * e.kick
-    w = el.track(e, turn + 1, ring=el.IdealRing(), particles=beam).particles
-    w = 1e3 * w * np.exp(-2j * np.pi * e.tune * turn)
-    x, p = np.concatenate([view.curves[band] for band in ("inner", "middle", "outer")], axis=1)
-    assert_allclose(x - 1j * p, w, atol=2e-3)
-    assert_allclose(np.ravel(view.curves["centroid"]), [w.mean().real, -w.mean().imag], atol=2e-3)
-    (now,), (height,) = view.curves["now"]
-    assert (now, height) == (pytest.approx(turn, abs=0.2), pytest.approx(abs(w.mean()), abs=2e-3))
-    view.reads("envelope of the centroid", abs(w.mean()))
-    # The trace against theory, within the sampling error of so few particles.
-    turns, envelope = view.curves["tracking"]
-    assert_allclose(envelope, 1e3 * np.abs(el.centroid(e, np.abs(turns))), atol=0.15)
-    assert view.curves["quadrupole kick"][0] == pytest.approx(e.delay, abs=0.2)
+def check_times(view, multiples):
+    for n in multiples:
+        assert view.curves[f"{n}τ"][0] == pytest.approx(n * TABLE_1.delay, abs=0.5)
 
 
 def check_pulse(view):
@@ -96,6 +86,7 @@ def check_pulse(view):
     check_envelopes(view, e, MODELS)
     for label, model in MODELS.items():
         view.reads(f"{label} at 2τ", abs(el.centroid(e, 2 * e.delay, model)) / e.kick)
+    check_times(view, [2])
     view.reads("Q = qη", e.Q)
     view.reads("exact peak", el.echo_peak(e))
 
@@ -104,11 +95,10 @@ def check_amplitude(view):
     emittance, kick = view.sliders["emittance"] / 1e6, view.sliders["dipole kick"] / 1e3
     e = TABLE_1.replace(emittance=emittance, kick=kick)
     for label, model in MODELS.items():
-        q, drawn = view.curves[label]
-        assert_allclose(drawn, el.echo_amplitude(e, model=model, q=q), atol=5e-4, err_msg=label)
+        view.draws(label, el.echo_amplitude(e, model=model, q=view.curves[label][0]))
     best = el.optimal_q(e)
     largest = el.echo_amplitude(e, q=best)
-    assert_allclose(np.ravel(view.curves["optimum"]), [best, largest], rtol=1e-3)
+    assert_allclose(np.ravel(view.curves["optimum"]), [best, largest], rtol=2e-3)
     view.reads("a = kick / σ", e.a)
     view.reads("optimum q", best)
     view.reads("largest echo", largest)
@@ -118,6 +108,7 @@ def check_multiple_echoes(view):
     e = TABLE_1.replace(kick=view.sliders["dipole kick"] / 1e3)
     e = e.replace(q=view.sliders["q / optimum q"] * el.optimal_q(e))
     check_envelopes(view, e, ["DQT", "exact"])
+    check_times(view, [2, 4, 6])
     view.reads("q", e.q)
     for order in (1, 2, 3):
         view.reads(f"peak of echo {order}", el.echo_peak(e, order))
@@ -127,24 +118,46 @@ def check_spectrum(view):
     emittance, q = view.sliders["emittance"] / 1e6, view.sliders["quadrupole kick q"]
     e, turns = TABLE_1.replace(emittance=emittance, q=q), np.arange(1401, 4200)
     found = el.echo_spectrum((el.centroid(e, turns) - el.centroid(e.replace(q=0), turns)).real)
-    tunes, drawn = view.curves["exact"]
+    tunes, _ = view.curves["exact"]
     expected = np.interp(tunes, found.tunes, found.amplitude)
-    assert_allclose(drawn, expected / expected.max(), atol=2e-3)
+    view.draws("exact", expected / expected.max())
     grown = e.replace(emittance=e.final_emittance)
     expected = predicted_spectrum(grown, tunes, "linear")
-    assert_allclose(view.curves["linear"][1], expected / expected.max(), atol=2e-3)
+    view.draws("linear", expected / expected.max())
     for label, tune in (("peak", found.peak), ("mean", found.mean)):
-        assert view.curves[label][0] == pytest.approx(tune, abs=2e-6)
+        assert view.curves[label][0] == pytest.approx(tune, abs=3e-5)
         view.reads(label, tune)
         view.reads(f"shift of the {label}", (tune - e.tune) / grown.mu)
 
 
+def check_delay_scan(view):
+    """Each curve with all its effects at once, where the explorer multiplies two of them."""
+    chromatic = {"chromaticity": view.sliders["chromaticity ξ₁"]}
+    diffusion = {"growth_rate": view.sliders["diffusion d"] / 1e6}
+
+    def echo(delay, **changes):
+        effects = el.Effects(momentum_spread=5e-4, synchrotron_tune=0.004, **changes)
+        e = TABLE_1.replace(kick=3e-3, delay=delay, q=0.08 * 1400 / delay, effects=effects)
+        return el.echo_amplitude(e)
+
+    for label, changes in {
+        "ideal ring": {},
+        "chromaticity alone": chromatic,
+        "diffusion alone": diffusion,
+        "both": chromatic | diffusion,
+    }.items():
+        delays = view.curves[label][0][::4]
+        view.draws(label, [echo(round(delay), **changes) for delay in delays], every=4)
+    for delay in (1000, 1120, 1250):
+        view.reads(f"both, at τ = {delay}", echo(delay, **chromatic, **diffusion))
+
+
 EXPLORERS = {
-    "phase_space": ("introduction", check_phase_space),
     "pulse": ("dqt", check_pulse),
     "amplitude": ("simulations", check_amplitude),
     "multiple_echoes": ("multiple_echoes", check_multiple_echoes),
     "spectrum": ("spectrum", check_spectrum),
+    "delay_scan": ("real_ring", check_delay_scan),
 }
 EACH = pytest.mark.parametrize("name", EXPLORERS)
 
@@ -189,37 +202,38 @@ def test_pointer_moves_every_slider_on_a_phone(explore, name):
         check(moved(explorer, slider.click, position=position))
 
 
+@pytest.mark.slow
+@EACH
+def test_the_stated_error_holds_between_the_nodes(explore, name):
+    explorer, check = explore(name), EXPLORERS[name][1]
+    sliders = explorer.get_by_role("slider").all()
+    # Steps of two irrational sizes spread the settings evenly over both sliders.
+    for fractions in np.outer(np.arange(1, SETTINGS + 1), [0.7548776662, 0.5698402910]) % 1:
+        for slider, fraction in zip(sliders, fractions, strict=True):
+            last = int(slider.get_attribute("max"))
+            assert last >= 100
+            slider.fill(str(round(fraction * last)))
+        check(View(explorer))
+
+
+@pytest.mark.parametrize("kick", ["Home", "End"])
+def test_the_slider_passes_the_optimum_of_the_third_echo(explore, kick):
+    explorer = explore("multiple_echoes")
+    ratio = explorer.get_by_role("slider", name="q / optimum q")
+    explorer.get_by_role("slider", name="dipole kick").press(kick)
+    ratio.press("Home")
+    low = View(explorer)
+    ratio.press("End")
+    e = TABLE_1.replace(kick=low.sliders["dipole kick"] / 1e3)
+    ends = [view.sliders["q / optimum q"] * el.optimal_q(e) for view in (low, View(explorer))]
+    assert 2 * ends[0] < el.optimal_q(e, 3) < ends[1] / 2
+
+
 def test_a_wrong_curve_is_noticed(explore):
     view = View(explore("pulse"))
     view.curves["exact"] = view.curves["DQT"]
     with pytest.raises(AssertionError, match="exact"):
         check_pulse(view)
-
-
-def test_play_passes_the_quadrupole_kick_pauses_and_ends(explore):
-    explorer = explore("phase_space")
-    slider, button, clock = (
-        explorer.get_by_role("slider"),
-        explorer.get_by_role("button"),
-        explorer.page.clock,
-    )
-    clock.install(time=0)
-    clock.pause_at(1000)
-    button.press("Enter")
-    stages = []
-    while View(explorer).sliders["turn"] <= 600:
-        clock.run_for(500)
-        stages.append(View(explorer).readouts["stage"])
-        assert len(stages) < 20
-    assert stages[-2:] == ["before the quadrupole", "after the quadrupole"]
-    button.press("Enter")
-    clock.run_for(5000)
-    expect(slider).to_have_attribute("aria-valuetext", "601")
-    check_phase_space(View(explorer))
-    button.press("Enter")
-    clock.run_for(20_000)
-    expect(slider).to_have_attribute("aria-valuetext", "1600")
-    expect(button).to_have_text("Play")
 
 
 def test_colours_follow_the_theme_and_the_axes_follow_the_window(explore):

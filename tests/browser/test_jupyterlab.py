@@ -71,7 +71,11 @@ def test_the_prose_of_every_notebook_renders(server, visit, source, tmp_path):
 
 def test_sliders_work_in_jupyterlab(server, visit, tmp_path):
     new_cell, tags = nbformat.v4.new_code_cell, {"tags": ["remove-output", "skip-execution"]}
-    start = ["from echolib.book import explorer, lab", "explorer.phase_space()", "explorer.pulse()"]
+    start = [
+        "from echolib.book import explorer, lab",
+        "explorer.echoing_beam()",
+        "explorer.pulse()",
+    ]
     cells = [*map(new_cell, start), *(new_cell(f"lab.{name}()", metadata=tags) for name in LAB)]
     write_notebook(tmp_path / "sliders.ipynb", cells)
     root, token = server
@@ -89,14 +93,17 @@ def test_sliders_work_in_jupyterlab(server, visit, tmp_path):
     slider, curve = pulse.get_by_role("slider").first, pulse.locator("path[data-label=exact]")
     before = curve.get_attribute("d")
     slider.press("ArrowUp")  # which JupyterLab would take to mean the cell above
-    expect(slider).to_have_attribute("aria-valuetext", "0.1")
-    expect(pulse).to_contain_text(f"{el.echo_peak(paper_experiment(q=0.1)):.3f}")
+    expect(slider).to_have_attribute("aria-valuetext", "0.082")
+    expect(pulse).to_contain_text(f"{abs(paper_experiment(q=0.082).Q):.3f}")
     assert curve.get_attribute("d") != before
 
-    beam = page.locator("echo-explorer[data-name=phase_space]")
-    beam.get_by_role("button").press("Enter")
-    expect(beam.get_by_role("slider")).not_to_have_attribute("aria-valuetext", "0")
-    beam.get_by_role("button").click()
+    beam = page.locator("echo-beam")
+    beam.get_by_role("button", name="Play").press("Enter")
+    expect(beam.get_by_role("slider", name="turn")).not_to_have_attribute("aria-valuetext", "0")
+    beam.get_by_role("button", name="Pause").click()
+    expect(beam).to_contain_text("envelope at 2τ: 0.45", timeout=timeout)
+    beam.get_by_role("checkbox", name="fire at the delay").press("Space")
+    expect(beam).not_to_contain_text("envelope at 2τ")
 
     for box in page.locator(".widget-vbox").all():
         picture = box.locator("img")

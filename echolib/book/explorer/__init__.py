@@ -1,6 +1,16 @@
-"""Sliders that work in the built book and in JupyterLab, with no kernel and no network."""
+"""Figures to play with, in the built book and in JupyterLab, with no kernel and no network."""
 
-from echolib.book.explorer.beam import phase_space
-from echolib.book.explorer.curves import amplitude, multiple_echoes, pulse, spectrum
+from echolib.book.explorer.beam import echoing_beam, filamenting_beam, live_beam, three_particles
+from echolib.book.explorer.curves import amplitude, delay_scan, multiple_echoes, pulse, spectrum
 
-__all__ = ["amplitude", "multiple_echoes", "phase_space", "pulse", "spectrum"]
+__all__ = [
+    "amplitude",
+    "delay_scan",
+    "echoing_beam",
+    "filamenting_beam",
+    "live_beam",
+    "multiple_echoes",
+    "pulse",
+    "spectrum",
+    "three_particles",
+]

@@ -1,78 +1,128 @@
-"""The explorer that follows tracked particles through an echo."""
+"""The live beam, which the reader's browser tracks. `map.js` holds its physics."""
 
-import numpy as np
+from collections.abc import Sequence
+from math import pi
+
 from IPython.display import HTML
 
-import echolib as el
-from echolib.book import style
-from echolib.book.explorer.component import Axis, Mark, Panel, Slider, formatted, show
-from echolib.book.paper import paper_experiment
+from echolib.book.explorer.parts import Axis, Slider, element, steps
+from echolib.experiment import Effects, Experiment
 
-# A short delay leaves few windings, so the eye can follow the filament. ντ is a whole number, so
-# the turning frame coincides with (x, p) at the quadrupole kick. q is near its optimum.
-EXPERIMENT = paper_experiment(kick_mm=4.0, q=0.18).replace(delay=600)
-N_PARTICLES = 2048
-_BANDS = {"inner": style.ORANGE, "middle": style.GREEN, "outer": style.SKY}
+# The paper's ring in round numbers, with a 2 mm beam. The short delay leaves few windings, so the
+# eye can follow the filament. ντ is whole, so the turning frame is (x, p) at the quadrupole kick.
+# q lies between the optima of the first two echoes. The momentum spread does nothing until the
+# chromaticity is raised, and the synchrotron period is no delay that the slider reaches.
+EXPERIMENT = Experiment(
+    tune=0.245,
+    tune_slope=-3000.0,
+    beta=10.0,
+    emittance=4e-7,
+    kick=8e-3,
+    q=0.08,
+    delay=200,
+    effects=Effects(momentum_spread=5e-4, synchrotron_tune=0.002),
+)
+N_PARTICLES = 6000
+
+_SLIDERS = {
+    # One turn more would turn the quadrupole's axes by a right angle, and the picture would jump.
+    "delay": Slider("delay τ", steps(40, 400, 2), EXPERIMENT.delay, "turns"),
+    "q": Slider("quadrupole q", steps(0, 0.3, 0.002), EXPERIMENT.q),
+    "a": Slider("dipole kick", steps(1, 5, 0.02), round(EXPERIMENT.a, 10), "σ"),
+    "tune_slope": Slider("detuning ν′", steps(0, -6000, 50), EXPERIMENT.tune_slope, "/m"),
+    "growth_percent": Slider("diffusion", steps(0, 0.2, 0.002), 0, "%/turn"),
+    "chromaticity": Slider("chromaticity", steps(0, 4, 0.05), 0),
+}
 
 
-def _stage(turn: int) -> str:
-    delay = EXPERIMENT.delay
-    moments = {0: "dipole kick", delay: "before the quadrupole", delay + 1: "after the quadrupole"}
-    if turn in moments:
-        return moments[turn]
-    if abs(turn - 2 * delay) <= delay / 10:
-        return "echo"
-    return "bunching again" if delay < turn < 2 * delay else "filamenting"
-
-
-def phase_space() -> HTML:
-    """Show the beam filament, take the quadrupole kick and bunch again, beside its centroid."""
-    e, last = EXPERIMENT, 1600
-    turns = np.union1d(np.arange(0, last + 1, 20), [e.delay + 1])
-    runs = [
-        el.track(e, turn + 1, N_PARTICLES, ring=el.IdealRing(), sampling="sobol") for turn in turns
-    ]
-    w = 1e3 * np.array([run.particles for run in runs])  # mm, by frame and particle
-    w *= np.exp(-2j * np.pi * e.tune * turns)[:, None]
-    centre = w.mean(axis=1, keepdims=True)
-    bands = np.array_split(np.argsort(np.abs(w[0])), len(_BANDS))
-    centroid = {"label": "centroid", "color": style.BLACK}
-    beam = Panel(
-        Axis("x in the turning frame [mm]", -8, 8),
-        Axis("p in the turning frame [mm]", -8, 8),
-        [
-            Mark({"label": label, "color": colour}, w[:, band].real, -w[:, band].imag, "dots")
-            for (label, colour), band in zip(_BANDS.items(), bands, strict=True)
-        ]
-        + [Mark(centroid, centre.real, -centre.imag, "point")],
-        square=True,
-    )
-    t = np.arange(0, last + 1, 4)
-    kick = {"label": "quadrupole kick", "color": style.GREY, "linestyle": "--"}
-    trace = Panel(
-        Axis("turn", 0, last),
-        Axis("envelope [mm]", 0, 4.2),
-        [
-            Mark(kick, e.delay, kind="rule"),
-            Mark(style.line("tracking"), t, 1e3 * np.abs(runs[-1].centroid[t])),
-            Mark({**centroid, "label": "now"}, turns[:, None], np.abs(centre), "point"),
-        ],
-    )
-    pauses = np.isin(turns, [0, e.delay, e.delay + 1, 2 * e.delay])
-    return show(
-        "phase_space",
-        title="The beam in phase space",
-        note=(
-            f"Press Play. The {N_PARTICLES:,} particles go round the ideal ring, coloured by their "
-            f"amplitude at turn 0. The dipole kick is {1e3 * e.kick:g} mm, and the quadrupole "
-            f"kick, q = {e.q:g}, comes just after turn {e.delay}. The frame turns at the bare "
-            f"tune, {e.tune:g}, so only the detuning moves a particle. At both kicks the frame's "
-            "axes are the true x and p."
+def _show(
+    name: str,
+    title: str,
+    note: str,
+    sliders: Sequence[str],
+    particles: int | list[list[float]] = N_PARTICLES,
+    turns: int = 1000,
+    seconds: float = 20,
+    autoplay: bool = False,
+) -> HTML:
+    """Return a live beam that plays `turns` in `seconds`. Other sliders keep their first values."""
+    e = EXPERIMENT
+    angles = {-pi: "−π", -pi / 2: "−π/2", 0: "0", pi / 2: "π/2", pi: "π"}
+    axes = {
+        "phase_space": (Axis("x / σ", -7.5, 7.5), Axis("p / σ", -7.5, 7.5)),
+        "angle_action": (Axis("angle φ [rad]", -pi, pi, ticks=angles), Axis("action J / ε", 0, 26)),
+        "signal": (
+            Axis("turn", 0, turns),
+            Axis("⟨x⟩ / kick", -1.05, 1.05, ticks={-1: "−1", 0: "0", 1: "1"}),
         ),
-        sliders=[Slider("turn", turns.tolist(), 0, seconds=np.where(pauses, 1, 0.1).tolist())],
-        panels=[beam, trace],
-        readouts={
-            "stage": np.array([_stage(turn) for turn in turns], dtype=object),
-            "envelope of the centroid": formatted("{:.2f} mm", np.abs(centre[:, 0])),
+    }
+    content = {
+        "title": title,
+        "note": note,
+        "fixed": {
+            "tune": e.tune,
+            "emittance": e.emittance,
+            "momentum_spread": e.effects.momentum_spread,
+            "synchrotron_tune": e.effects.synchrotron_tune,
+            **{key: slider.start for key, slider in _SLIDERS.items()},
         },
+        "sliders": {key: _SLIDERS[key].content() for key in sliders},
+        "clock": Slider("turn", steps(0, turns, 1), 0).content(),
+        "axes": {key: {"x": x.content(), "y": y.content()} for key, (x, y) in axes.items()},
+        "particles": particles,
+        "pace": turns / seconds,
+        "autoplay": autoplay,
+    }
+    return element("echo-beam", name, content, ["beam.css", "map.js", "views.js", "beam.js"])
+
+
+def three_particles() -> HTML:
+    """Show three kicked particles drift out of step."""
+    return _show(
+        "three_particles",
+        "Three particles",
+        "Press Play. Then set the detuning to 0, and the three stay in step for good.",
+        ["a", "tune_slope"],
+        particles=[[0, p, 0, 0] for p in (-1, 0, 1)],
+        turns=400,
+    )
+
+
+def filamenting_beam() -> HTML:
+    """Show a kicked beam wind into a spiral, and its signal fade."""
+    return _show(
+        "filamenting_beam",
+        "The whole beam",
+        f"Each of the {N_PARTICLES:,} particles is coloured by its amplitude just after the kick.",
+        ["a", "tune_slope"],
+        turns=400,
+        seconds=12,
+    )
+
+
+def echoing_beam() -> HTML:
+    """Show the quadrupole kick bring the signal back."""
+    return _show(
+        "echoing_beam",
+        "The beam and the quadrupole",
+        "Drag the delay, and the echo moves twice as far. To choose the moment yourself, untick "
+        "“fire at the delay”, press Restart and Play, and fire when the signal has gone.",
+        ["delay", "q", "a", "tune_slope"],
+    )
+
+
+def live_beam() -> HTML:
+    """Show the whole experiment, with every control, already playing."""
+    e = EXPERIMENT
+    return _show(
+        "live_beam",
+        "A live beam",
+        f"Your browser tracks {N_PARTICLES:,} particles, coloured by their first amplitude and "
+        f"seen from a frame that turns at the bare tune, {e.tune:g}. The beam's size σ is "
+        f"{1e3 * e.sigma:g} mm and its emittance ε is {1e6 * e.emittance:g} µm. Diffusion is the "
+        "share of ε added on each turn. Chromaticity acts on a momentum spread of "
+        f"{100 * e.effects.momentum_spread:g}%, with a synchrotron period of "
+        f"{1 / e.effects.synchrotron_tune:g} turns.",
+        list(_SLIDERS),
+        autoplay=True,
     )

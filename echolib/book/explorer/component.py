@@ -1,143 +1,141 @@
-"""The one explorer: curves computed here for every slider position, and drawn by `explorer.js`.
+"""The one explorer: curves computed here at a few settings, and blended by `explorer.js`.
 
-Every array has one leading axis for each slider and broadcasts as in NumPy, so what does not
-depend on a slider is stored once. The points of a curve lie along the last axis.
+Every array has one leading axis for each slider, over that slider's nodes. It broadcasts as in
+NumPy, so what does not depend on a slider is stored once. The points of a curve lie along the last
+axis.
 """
 
 import base64
-import html
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from importlib.resources import files
 from typing import Any, Literal
 
 import numpy as np
 from IPython.display import HTML
-from matplotlib.ticker import LogLocator, MaxNLocator
 from numpy.typing import ArrayLike
+from scipy.interpolate import make_interp_spline
+from scipy.special import boxcox, inv_boxcox
 
 from echolib import _checks
+from echolib._checks import FloatArray
 from echolib.book import style
+from echolib.book.explorer.parts import Axis, Slider, element
 
 _DASHES = {"-": (), "--": (3.7, 1.6), "-.": (6.4, 1.6, 1, 1.6), ":": (1, 1.65)}  # in line widths
 _LEVELS = 2**16 - 1  # Coordinates travel as 16-bit integers: far finer than a pixel.
+_DEGREE = 5
+_CROWDING = 0.4  # A spline is least sure near its ends, so the nodes lie this much closer there.
 
 
-@dataclass(frozen=True)
-class Slider:
-    """A choice among `values` that starts at `start`.
+@dataclass(frozen=True, kw_only=True)
+class SmoothSlider(Slider):
+    """A slider whose values are interpolated between `count` nodes, by a spline in value**power.
 
-    With `seconds`, the time to dwell on each value, it gets a play button.
+    A `power` of 0 means the logarithm.
     """
 
-    label: str
-    values: Sequence[float]
-    start: float
-    unit: str = ""
-    seconds: Sequence[float] = ()
+    count: int
+    power: float = 1.0
 
+    @property
+    def nodes(self) -> FloatArray:
+        """The settings at which to compute."""
+        even = np.linspace(0, 1, self.count)
+        crowded = even - _CROWDING * np.sin(2 * np.pi * even) / (2 * np.pi)
+        low, high = boxcox(self.values[[0, -1]], self.power)
+        return inv_boxcox(low + crowded * (high - low), self.power)
 
-@dataclass(frozen=True)
-class Axis:
-    """An axis from `low` to `high`. The label includes the unit."""
-
-    label: str
-    low: float
-    high: float
-    log: bool = False
-
-    def fraction(self, values: ArrayLike) -> _checks.FloatArray:
-        """Return where `values` lie: 0 at the start of the axis and 1 at its end."""
-        values = _checks.reals(self.label, values, low=1e-300 if self.log else -np.inf)
-        if self.log:
-            return np.log(values / self.low) / np.log(self.high / self.low)
-        return (values - self.low) / (self.high - self.low)
+    def content(self) -> dict[str, Any]:
+        spline = make_interp_spline(boxcox(self.nodes, self.power), np.eye(self.count), _DEGREE)
+        weights = spline(boxcox(self.values, self.power))  # by value and node
+        return {**super().content(), "weights": _packed(weights.astype("<f4"))}
 
 
 @dataclass(frozen=True)
 class Mark:
-    """A line, a cloud of dots, one large point, or a vertical rule (which needs no `y`).
+    """A line, one large point, or a vertical rule (which needs no `y`).
 
-    `look` holds the label, colour and dashes, as `style.line` gives them.
+    `look` holds the label, colour and dashes, as `style.line` gives them. A "time" is a rule that
+    is named on the plot and not in the legend.
+
+    An envelope has corners where it touches 0, which a spline cannot follow. There are two ways
+    round them, for an axis that starts at 0. A complex `y` is interpolated as it is along the first
+    slider, and as its modulus along the rest. With `squared`, the square stands in for the modulus.
     """
 
     look: Mapping[str, Any]
     x: ArrayLike
     y: ArrayLike = 0.0
-    kind: Literal["line", "dots", "point", "rule"] = "line"
+    kind: Literal["line", "point", "rule", "time"] = "line"
+    squared: bool = False
 
 
 @dataclass(frozen=True)
-class Panel:
-    """One pair of axes. A square one suits equal scales."""
+class Readout:
+    """A number under the plot, with `digits` decimals. A complex one shows its modulus."""
 
-    x: Axis
-    y: Axis
-    marks: Sequence[Mark]
-    square: bool = False
-
-
-def formatted(template: str, values: ArrayLike) -> np.ndarray:
-    """Return `values` as text for a read-out, with proper minus signs."""
-    numbers = _checks.reals("read-out", values)
-    return np.vectorize(lambda v: template.format(v).replace("-", "−"), otypes=[object])(numbers)
+    values: ArrayLike
+    digits: int
+    unit: str = ""
 
 
-def _shape(name: str, shape: tuple[int, ...], grid: tuple[int, ...]) -> tuple[int, ...]:
-    padded = (1,) * (len(grid) - len(shape)) + shape
-    if len(padded) > len(grid) or any(n not in (1, m) for n, m in zip(padded, grid, strict=True)):
-        raise ValueError(f"{name} must broadcast to the sliders' shape {grid}, got {shape}")
-    return padded
+@dataclass(frozen=True)
+class Peak:
+    """A number under the plot: the top of the evenly sampled line `label` within `span`."""
+
+    label: str
+    span: range
+    digits: int = 3
 
 
-def _coordinates(axis: Axis, values: ArrayLike, grid: tuple[int, ...]) -> dict[str, Any]:
-    at = np.atleast_1d(axis.fraction(values))
-    step = np.ptp(at) / _LEVELS
-    levels = np.rint((at - at.min()) / (step or 1)).astype("<u2")
-    return {
-        "shape": _shape(axis.label, at.shape[:-1], grid),
-        "points": at.shape[-1],
-        "low": at.min(),
-        "step": step,
-        "levels": base64.b64encode(levels.tobytes()).decode(),
-    }
+def _packed(numbers: np.ndarray) -> str:
+    return base64.b64encode(numbers.tobytes()).decode()
 
 
-def _axis(axis: Axis) -> dict[str, Any]:
-    locator = LogLocator(subs=(1, 3)) if axis.log else MaxNLocator(6, steps=(1, 2, 5, 10))
-    values = np.round(locator.tick_values(axis.low, axis.high), 12) + 0.0
-    values = values[(axis.low <= values) & (values <= axis.high)]
-    ticks = zip(axis.fraction(values), formatted("{:g}", values), strict=True)
-    return {"label": axis.label, "ticks": list(ticks)}
+def _parts(values: np.ndarray) -> np.ndarray:
+    """Return `values` with one more axis, for the real part and any imaginary one."""
+    return np.stack([values.real, values.imag] if np.iscomplexobj(values) else [values], axis=-1)
 
 
-def _mark(mark: Mark, panel: Panel, grid: tuple[int, ...]) -> dict[str, Any]:
-    colour, dashes = mark.look["color"], mark.look.get("linestyle", "-")
+def _table(name: str, values: FloatArray, grid: tuple[int, ...]) -> dict[str, Any]:
+    shape = (1,) * (len(grid) + 1 - values.ndim) + values.shape[:-1]
+    if len(shape) > len(grid) or any(n not in (1, m) for n, m in zip(shape, grid, strict=True)):
+        raise ValueError(
+            f"{name} must broadcast to the sliders' shape {grid}, got {values.shape[:-1]}"
+        )
+    step = np.ptp(values) / _LEVELS
+    levels = np.rint((values - values.min()) / (step or 1)).astype("<u2")
+    return {"shape": shape, "low": values.min(), "step": step, "levels": _packed(levels)}
+
+
+def _mark(mark: Mark, x: Axis, y: Axis, grid: tuple[int, ...]) -> dict[str, Any]:
+    colour, dashes = mark.look.get("color", style.BLACK), mark.look.get("linestyle", "-")
     pattern = _DASHES[dashes] if isinstance(dashes, str) else dashes[1]
-    x, y = _coordinates(panel.x, mark.x, grid), _coordinates(panel.y, mark.y, grid)
-    if x["points"] != y["points"]:
-        raise ValueError(f"x and y must be equally long, got {x['points']} and {y['points']}")
+    across, up = x.fraction(np.atleast_1d(mark.x)), y.fraction(_parts(np.atleast_1d(mark.y)))
+    if across.shape[-1] != up.shape[-2]:
+        raise ValueError(f"x and y must be equally long, got {across.shape[-1]} and {up.shape[-2]}")
     return {
         "kind": mark.kind,
         "label": mark.look["label"],
         # Black stands for the colour of the text, which is light in a dark theme.
         "colour": "currentColor" if colour == style.BLACK else colour,
         "dashes": [2 * length for length in pattern],
-        "x": x,
-        "y": y,
+        "x": _table(x.label, across, grid),
+        "y": {
+            **_table(y.label, up.reshape(*up.shape[:-2], -1), grid),
+            "complex": np.iscomplexobj(mark.y),
+            "squared": mark.squared,
+        },
     }
 
 
-def _slider(slider: Slider) -> dict[str, Any]:
-    if slider.start not in slider.values:
-        raise ValueError(f"{slider.label} must start at one of its values, got {slider.start}")
-    return {
-        "label": slider.label,
-        "texts": [f"{text} {slider.unit}".strip() for text in formatted("{:g}", slider.values)],
-        "start": list(slider.values).index(slider.start),
-        "seconds": list(slider.seconds),
-    }
+def _readout(label: str, readout: Readout | Peak, x: Axis, grid: tuple[int, ...]) -> dict[str, Any]:
+    shown = {"label": label, "digits": readout.digits}
+    if isinstance(readout, Peak):
+        span = x.fraction([readout.span[0], readout.span[-1]]).tolist()
+        return {**shown, "unit": "", "line": readout.label, "span": span}
+    parts = _checks.reals(label, _parts(np.asarray(readout.values)))
+    return {**shown, "unit": readout.unit, "table": _table(label, parts, grid)}
 
 
 def show(
@@ -145,38 +143,25 @@ def show(
     *,
     title: str,
     note: str,
-    sliders: Sequence[Slider],
-    panels: Sequence[Panel],
-    readouts: Mapping[str, np.ndarray],
+    error: float,
+    sliders: Sequence[SmoothSlider],
+    x: Axis,
+    y: Axis,
+    marks: Sequence[Mark],
+    readouts: Mapping[str, Readout | Peak],
 ) -> HTML:
-    """Return an explorer as one piece of HTML that needs no kernel, file or network."""
-    grid = tuple(len(slider.values) for slider in sliders)
+    """Return an explorer. `error` is the most by which interpolation moves a curve, along `y`."""
+    grid = tuple(slider.count for slider in sliders)
     content = {
         "title": title,
-        "note": note,
-        "sliders": [_slider(slider) for slider in sliders],
-        "panels": [
-            {
-                "x": _axis(panel.x),
-                "y": _axis(panel.y),
-                "square": panel.square,
-                "marks": [_mark(mark, panel, grid) for mark in panel.marks],
-            }
-            for panel in panels
-        ],
-        "readouts": [
-            {"label": label, "shape": _shape(label, texts.shape, grid), "texts": list(texts.flat)}
-            for label, texts in readouts.items()
-        ],
+        "note": (
+            f"{note} Between the computed settings the curves are interpolated to within "
+            f"{error:g}, and the numbers to within 2 in their last digit."
+        ),
+        "sliders": [slider.content() for slider in sliders],
+        "x": x.content(),
+        "y": y.content(),
+        "marks": [_mark(mark, x, y, grid) for mark in marks],
+        "readouts": [_readout(label, number, x, grid) for label, number in readouts.items()],
     }
-    css, script = (
-        files(__package__).joinpath(f"explorer.{kind}").read_text(encoding="utf-8")
-        for kind in ("css", "js")
-    )
-    return HTML(
-        f"<style>{css}</style>"
-        f'<echo-explorer data-name="{html.escape(name)}" '
-        f'class="tex2jax_ignore mathjax_ignore" data-content="{html.escape(json.dumps(content))}">'
-        '<p class="echo-fallback">This explorer needs JavaScript. In JupyterLab, run its cell.</p>'
-        f"</echo-explorer><script>{script}</script>"
-    )
+    return element("echo-explorer", name, content, ["explorer.css", "explorer.js"])

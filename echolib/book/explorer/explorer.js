@@ -1,193 +1,104 @@
 // Draws what component.py computed. There is no physics here: a coordinate arrives as a fraction
-// of its axis, for every position of the sliders.
-(() => {
-  "use strict";
-  if (customElements.get("echo-explorer")) return;
+// of its axis at every node of the sliders, and each position of a slider weighs its nodes.
 
-  const MARGIN = { left: 52, right: 16, top: 8, bottom: 42 }; // px
-  const OWN_KEYS = { "data-lm-suppress-shortcuts": "true" }; // or JupyterLab takes arrows and Enter
+const unpack = (Type, text) => new Type(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
 
-  function fill(node, attributes, children) {
-    for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-    node.append(...children);
-    return node;
+// Sums away the leading axis of a flat table.
+function weigh(table, weights) {
+  const sums = new Float64Array(table.length / weights.length);
+  weights.forEach((weight, node) => {
+    for (let i = 0; i < sums.length; i++) sums[i] += weight * table[node * sums.length + i];
+  });
+  return sums;
+}
+
+// Returns a function from the weights of each slider's nodes to the table's points.
+function blender({ shape, low, step, levels, complex, squared }) {
+  const table = Float64Array.from(unpack(Uint16Array, levels), (level) => low + step * level);
+  return (weights) => {
+    const sliders = weights.map((ofNodes, k) => (shape[k] > 1 ? ofNodes : [1]));
+    let points = table;
+    if (complex) {
+      const parts = weigh(table, sliders.shift());
+      points = Float64Array.from({ length: parts.length / 2 }, (_, i) => Math.hypot(parts[2 * i], parts[2 * i + 1]));
+    }
+    if (!squared) return [...sliders.reduce(weigh, points)];
+    const squares = sliders.reduce(weigh, points.map((point) => point * point));
+    return Array.from(squares, (square) => Math.sqrt(Math.max(square, 0)));
+  };
+}
+
+// The top of a line within a span, by a parabola through its three highest points.
+function peak({ xs, ys }, [from, to]) {
+  const slack = (xs[1] - xs[0]) / 10; // for the rounding of x
+  const inside = ys.filter((_, i) => from - slack < xs[i] && xs[i] < to + slack);
+  const top = inside.indexOf(Math.max(...inside));
+  const [before, here, after] = [inside[top - 1], inside[top], inside[top + 1]];
+  const bend = 2 * here - before - after; // NaN at either end
+  return bend > 0 ? here + (after - before) ** 2 / (8 * bend) : here;
+}
+
+const stroke = (mark, more) =>
+  svg("path", { class: `echo-${mark.kind}`, stroke: mark.colour, "stroke-dasharray": mark.dashes.join(" "), ...more });
+
+function legend(marks) {
+  const samples = { line: "M0 7H28", rule: "M14 0V14", point: "M14 7h0" };
+  const key = (mark) => svg("svg", { width: 28, height: 14, "aria-hidden": true }, stroke(mark, { d: samples[mark.kind] }));
+  const entries = marks.filter((mark) => mark.kind in samples).map((mark) => html("span", {}, key(mark), mark.label));
+  return html("div", { class: "echo-legend" }, ...entries);
+}
+
+class Explorer extends Figure {
+  build({ title, note, sliders, x, y, marks, readouts }) {
+    this.axes = new Axes(x, y);
+    this.marks = marks.map((mark) => ({
+      kind: mark.kind,
+      label: mark.label,
+      x: blender(mark.x),
+      y: blender(mark.y),
+      path: stroke(mark, { "data-label": mark.label }),
+      name: mark.kind === "time" && svg("text", { class: "echo-time-name", dx: 4, dy: "1em" }, mark.label),
+    }));
+    this.axes.layer(...this.marks.flatMap(({ path, name }) => (name ? [path, name] : [path])));
+    this.controls = sliders.map((slider) => new Control(slider, () => this.draw()));
+    this.weights = sliders.map((slider) => unpack(Float32Array, slider.weights));
+    this.readouts = readouts.map((readout) => ({ ...readout, value: readout.table && blender(readout.table), node: html("b", {}) }));
+    const entry = ({ label, node }) => html("div", {}, html("span", {}, label), node);
+    return [
+      html("div", { class: "echo-title" }, title),
+      this.axes.node,
+      legend(marks),
+      ...this.controls.map((control) => control.node),
+      html("div", { class: "echo-readouts" }, ...this.readouts.map(entry)),
+      html("div", { class: "echo-note" }, note),
+    ];
   }
-  const html = (tag, attributes, ...children) =>
-    fill(document.createElement(tag), attributes, children);
-  const svg = (tag, attributes, ...children) =>
-    fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-  // The flat index of the sliders' positions in an array that broadcasts over them.
-  const index = (shape, positions) =>
-    shape.reduce((flat, size, k) => flat * size + (size > 1 ? positions[k] : 0), 0);
-
-  // Returns a function from the sliders' positions to a curve's coordinates.
-  function decode({ shape, points, low, step, levels }) {
-    const bytes = atob(levels);
-    const level = (i) => bytes.charCodeAt(2 * i) + 256 * bytes.charCodeAt(2 * i + 1);
-    return (positions) => {
-      const first = index(shape, positions) * points;
-      return Array.from({ length: points }, (_, i) => low + step * level(first + i));
-    };
+  layOut() {
+    this.axes.layOut();
+    this.draw();
   }
 
-  const stroke = (mark, d = "") =>
-    svg("path", {
-      class: `echo-${mark.kind}`,
-      stroke: mark.colour,
-      "stroke-dasharray": mark.kind === "line" || mark.kind === "rule" ? mark.dashes.join(" ") : "",
-      d,
+  draw() {
+    const { axes } = this;
+    const weights = this.controls.map(({ position, slider }, k) => {
+      const nodes = this.weights[k].length / slider.values.length;
+      return this.weights[k].subarray(position * nodes, (position + 1) * nodes);
     });
-
-  function legend(marks) {
-    const samples = { line: "M0 7H28", rule: "M14 0V14", point: "M14 7h0", dots: "M7 9h0M14 4h0M21 9h0" };
-    const key = (mark) => svg("svg", { width: 28, height: 14, "aria-hidden": true }, stroke(mark, samples[mark.kind]));
-    const entries = marks.map((mark) => html("span", {}, key(mark), mark.label));
-    return html("div", { class: "echo-legend" }, ...entries);
-  }
-
-  class Plot {
-    constructor(panel) {
-      this.panel = panel;
-      this.marks = panel.marks.map((mark) => ({
-        kind: mark.kind,
-        x: decode(mark.x),
-        y: decode(mark.y),
-        path: fill(stroke(mark), { "data-label": mark.label }, []),
-      }));
-      this.svg = svg("svg", { role: "img", "aria-label": `${panel.y.label} against ${panel.x.label}` });
-      this.node = html("div", { class: "echo-panel" }, this.svg, legend(panel.marks));
+    const drawn = {};
+    for (const { kind, label, x, y, path, name } of this.marks) {
+      const { xs, ys } = (drawn[label] = { xs: x(weights), ys: y(weights) });
+      const ending = { line: "", point: "h0" }[kind] ?? `V${axes.top}`;
+      path.setAttribute("d", `M${xs.map((at, i) => `${axes.x(at)} ${axes.y(ys[i])}`).join("L")}${ending}`);
+      if (name) fill(name, { x: axes.x(xs[0]), y: axes.top });
     }
-
-    // Axes are drawn in real pixels, so that their text keeps its size on a phone.
-    layOut(besideSquare) {
-      const { left, right, top, bottom } = MARGIN;
-      const width = Math.max(this.node.clientWidth - left - right, 100);
-      const height = this.panel.square || besideSquare ? width : Math.min(0.35 * width + 80, 300);
-      this.x = (fraction) => (left + fraction * width).toFixed(2);
-      this.y = (fraction) => (top + (1 - fraction) * height).toFixed(2);
-      const grid = (d) => svg("path", { class: "echo-grid", d });
-      const text = (kind, x, y, words, more = {}) =>
-        svg("text", { class: `echo-${kind}`, x, y, ...more }, words);
-      const box = { x: left, y: top, width, height };
-      this.svg.setAttribute("height", top + height + bottom);
-      this.svg.replaceChildren(
-        ...this.panel.x.ticks.flatMap(([at, words]) => [
-          grid(`M${this.x(at)} ${top}v${height}`),
-          text("x-tick", this.x(at), top + height + 16, words),
-        ]),
-        ...this.panel.y.ticks.flatMap(([at, words]) => [
-          grid(`M${left} ${this.y(at)}h${width}`),
-          text("y-tick", left - 6, this.y(at), words),
-        ]),
-        svg("path", { class: "echo-frame", d: `M${left} ${top}v${height}h${width}` }),
-        text("label", this.x(0.5), top + height + 35, this.panel.x.label),
-        text("label", -this.y(0.5), 13, this.panel.y.label, { transform: "rotate(-90)" }),
-        // An inner svg clips the marks to the axes.
-        svg("svg", { ...box, viewBox: Object.values(box).join(" ") }, ...this.marks.map((m) => m.path)),
-      );
-    }
-
-    draw(positions) {
-      for (const { kind, x, y, path } of this.marks) {
-        const [xs, ys] = [x(positions).map(this.x), y(positions).map(this.y)];
-        const points = xs.map((at, i) => `${at} ${ys[i]}`);
-        if (kind === "line") path.setAttribute("d", `M${points.join("L")}`);
-        else if (kind === "rule") path.setAttribute("d", `M${xs[0]} ${this.y(0)}V${this.y(1)}`);
-        else path.setAttribute("d", `M${points.join("h0M")}h0`);
-      }
+    const { low, high } = axes.yAxis;
+    for (const { value, line, span, digits, unit, node } of this.readouts) {
+      const parts = line ? [low + (high - low) * peak(drawn[line], span)] : value(weights);
+      const rounded = +(parts.length > 1 ? Math.hypot(...parts) : parts[0]).toFixed(digits); // never −0
+      write(node, withUnit(rounded.toFixed(digits), unit));
     }
   }
+}
 
-  class Control {
-    constructor(slider, redraw) {
-      Object.assign(this, { slider, redraw, last: slider.texts.length - 1 });
-      const range = { type: "range", min: 0, max: this.last, value: slider.start };
-      this.input = html("input", { ...range, ...OWN_KEYS, "aria-label": slider.label, autocomplete: "off" });
-      this.value = html("span", { class: "echo-value" });
-      this.node = html("div", { class: "echo-control" }, html("span", {}, slider.label), this.input, this.value);
-      this.input.addEventListener("input", () => {
-        this.pause();
-        redraw();
-      });
-      if (slider.seconds.length) {
-        this.button = html("button", { type: "button", ...OWN_KEYS }, "Play");
-        this.button.addEventListener("click", () => (this.timer ? this.pause() : this.play()));
-        this.node.firstChild.prepend(this.button);
-      }
-    }
-
-    get position() {
-      return this.input.valueAsNumber;
-    }
-
-    draw() {
-      this.value.textContent = this.slider.texts[this.position];
-      this.input.setAttribute("aria-valuetext", this.value.textContent);
-    }
-
-    play() {
-      const show = (position) => {
-        this.input.value = position;
-        this.redraw();
-        if (position === this.last) return this.pause();
-        this.timer = setTimeout(show, 1000 * this.slider.seconds[position], position + 1);
-      };
-      this.button.textContent = "Pause";
-      show(this.position === this.last ? 0 : this.position + 1);
-    }
-
-    pause() {
-      clearTimeout(this.timer);
-      this.timer = null;
-      if (this.button) this.button.textContent = "Play";
-    }
-  }
-
-  class Explorer extends HTMLElement {
-    // JupyterLab detaches and attaches an output as its cell moves, so this can run many times.
-    connectedCallback() {
-      if (!this.plots) this.build(JSON.parse(this.dataset.content));
-      this.layOut();
-      this.observer.observe(this);
-    }
-
-    disconnectedCallback() {
-      this.observer.disconnect();
-      for (const control of this.controls) control.pause();
-    }
-
-    build({ title, note, sliders, panels, readouts }) {
-      this.plots = panels.map((panel) => new Plot(panel));
-      this.controls = sliders.map((slider) => new Control(slider, () => this.draw()));
-      this.readouts = readouts.map((readout) => ({ ...readout, node: html("b", {}) }));
-      const entry = ({ label, node }) => html("div", {}, html("span", {}, label), node);
-      fill(this, { role: "group", "aria-label": title }, []).replaceChildren(
-        html("div", { class: "echo-title" }, title),
-        html("div", { class: "echo-panels" }, ...this.plots.map((plot) => plot.node)),
-        ...this.controls.map((control) => control.node),
-        html("div", { class: "echo-readouts" }, ...this.readouts.map(entry)),
-        html("div", { class: "echo-note" }, note),
-      );
-      // Laying out changes the height, which must not happen while sizes are being reported.
-      this.observer = new ResizeObserver(() => {
-        if (this.clientWidth !== this.laidOutAt) requestAnimationFrame(() => this.layOut());
-      });
-    }
-
-    layOut() {
-      this.laidOutAt = this.clientWidth;
-      const square = this.plots.find((plot) => plot.panel.square);
-      for (const plot of this.plots) plot.layOut(square?.node.offsetTop === plot.node.offsetTop);
-      this.draw();
-    }
-
-    draw() {
-      const positions = this.controls.map((control) => control.position);
-      for (const part of [...this.plots, ...this.controls]) part.draw(positions);
-      for (const { shape, texts, node } of this.readouts) node.textContent = texts[index(shape, positions)];
-    }
-  }
-
-  customElements.define("echo-explorer", Explorer);
-})();
+customElements.define("echo-explorer", Explorer);
