@@ -13,7 +13,7 @@ from pathlib import Path
 
 from llvmlite import binding
 
-from benchmarks import build, peak, peers, scaling, theory
+from benchmarks import build, live, peak, peers, scaling, theory
 from benchmarks.rows import Row, table
 from echolib.tracking.simd import WIDTH
 from echolib.tracking.workers import thread_count
@@ -51,6 +51,7 @@ SECTIONS: dict[str, Callable[[], str]] = {
     "peak": _rows(peak.share_of_peak),
     "peers": peers.octupoles,
     "effects": peers.real_ring,
+    "live": _rows(live.frame_rate),
     "build": _rows(build.building, build.testing),
 }
 

@@ -29,7 +29,7 @@ def _compare(contenders: Codes, expected: complex, kick: float, allowed: float) 
         seconds, name, fastest[name], differences[name] = min(trials, key=lambda trial: trial[0])
         times[name] = seconds
 
-    for name, seconds in best_times(fastest, rounds=2).items():
+    for name, seconds in best_times(fastest, rounds=1, seconds=1).items():
         times[name] = min(times[name], seconds)
     ours = next(iter(times.values()))
     rows = [

@@ -22,7 +22,8 @@ _track = functools.partial(el.track, EXPERIMENT, progress=False)
 
 def _in_new_process(code: str, **environment: str) -> list[float]:
     """Return the numbers that `code` prints. It has `now` and, once it imports `el`, `e()`."""
-    start = f"from time import perf_counter as now\ndef e(): return el.Experiment(**{dataclasses.asdict(EXPERIMENT)})\n"
+    fields = dataclasses.asdict(EXPERIMENT)
+    start = f"from time import perf_counter as now\ndef e(): return el.Experiment(**{fields})\n"
     command = [sys.executable, "-c", start + code]
     return list(map(float, subprocess.check_output(command, env=os.environ | environment).split()))
 
