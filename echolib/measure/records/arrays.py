@@ -142,6 +142,15 @@ def _matrix(
     ]
 
 
+def _while_alive(name: str, arrays: Mapping[str, Array]) -> Array:
+    """Put NaN for the zeros with which a monitor of Xsuite follows a lost particle."""
+    group = "".join(name.rpartition("/")[:2])
+    marks = [arrays.get(group + key, np.array([])) for key in ("state", "at_turn")]
+    if all(mark.shape == arrays[name].shape and mark.dtype.kind in "iuf" for mark in marks):
+        return np.where(marks[0] > 0, arrays[name], np.nan)
+    return arrays[name]
+
+
 def _refuse(message: str) -> NoReturn:
     raise ValueError(message)
 
@@ -180,7 +189,7 @@ def channels_of(arrays: Mapping[str, Array], request: Request) -> list[Channel]:
                 raise ValueError(f"it must have one or two axes, got shape {array.shape}")
             elif array.ndim == 2:
                 check_length(max(array.shape))
-                found += _matrix(name, array, around(name), request)
+                found += _matrix(name, _while_alive(name, arrays), around(name), request)
             else:
                 found += tables.channels_of([Column.of(*item) for item in table.items()], request)
         except ValueError as error:

@@ -42,6 +42,10 @@ class Request:
         if not isinstance(self.encoding, str | None):
             raise ValueError(f"encoding must be a name such as 'cp1251', got {self.encoding!r}")
 
+    def expect_turns_down(self) -> None:
+        if self.turn_axis == 1:
+            raise ValueError(f"turn_axis=1 does not apply to a table in the format {self.format!r}")
+
 
 class MissingExtra(ValueError):
     """A format needs a library that is not installed."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from echolib.measure.records import arrays, machines, names, source, tables
-from echolib.measure.records.channels import Channel, choose_bunch, matching
+from echolib.measure.records.channels import Channel, choose_bunch
 from echolib.measure.records.request import Request, WrongFormat, library, parsing
 from echolib.measure.records.tables import Column
 
@@ -30,10 +30,9 @@ def read(request: Request) -> list[Channel]:
     elif request.format == "sps":
         return machines.read(request)
     parameters, named, columns = _parse(file, bool(_CERN_DIALECT.search(header)))
-    if columns:
-        found = tables.channels_of(_table(parameters, columns), request)
-        if not named or matching(found, request.channel) or request.channel not in named:
-            return found
+    if columns and request.channel not in named:
+        request.expect_turns_down()
+        return tables.channels_of(_table(parameters, columns), request)
     if not named:
         return tables.channels_of([Column.of(*item) for item in parameters.items()], request)
     pages = len(next(iter(named.values())))

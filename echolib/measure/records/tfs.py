@@ -17,6 +17,7 @@ _END = re.compile(r"(.*\$)?end", re.IGNORECASE)
 
 
 def read(request: Request) -> list[Channel]:
+    request.expect_turns_down()
     file = source.as_plain_text(request)
     content = file.read_text(encoding="utf-8", errors="replace")
     span = None

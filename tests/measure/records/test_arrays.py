@@ -99,6 +99,13 @@ def test_arrays_that_interleave_particles(save):
         el.read_record(path, "x")
 
 
+def test_a_particle_lost_in_xsuite_is_nan(save):
+    state = np.ones(THREE.shape, dtype=int)
+    state[1, 25:] = 0
+    path = save(x=THREE * state, state=state, at_turn=np.arange(40) * state)
+    assert_array_equal(el.read_record(path, "x[1]"), np.r_[2 * X[:25], [np.nan] * 15])
+
+
 def test_groups_and_structs(tmp_path):
     hdf5(tmp_path / "a", {"run/A/x": X, "run/A/sum": X, "run/B/x": 2 * X})
     mat(tmp_path / "b", {"run": {"A": {"x": X, "sum": X}, "B": {"x": 2 * X}}})

@@ -156,6 +156,8 @@ TFS = '@ TYPE %08s "TRACKOBS"\n* NUMBER TURN X PX\n$ %d %d %le %le\n' + "".join(
 def test_a_tfs_table_by_column(write):
     for channel in ("X", 2, None):
         assert_allclose(el.read_record(write(TFS), channel), X)
+    with pytest.raises(ValueError, match="turn_axis=1 does not apply"):
+        el.read_record(write(TFS), "X", turn_axis=1)
     twiss = "* NAME X\n$ %s %le\n" + "".join(f'"Q{i}" {x}\n' for i, x in enumerate(X))
     with pytest.raises(ValueError, match="rows seem to be monitors"):
         el.read_record(write(twiss), "X")
