@@ -19,6 +19,7 @@ from nbclient import NotebookClient
 from notebooks import launch
 
 _CAN_FORK = sys.platform == "linux"  # macOS's own libraries do not survive a fork
+_LONGEST_FOLDER = 90  # bytes. The whole path of a socket may have 103.
 _SETTINGS = {
     "ECHOLIB_PROGRESS": "0",  # a progress bar is written to stderr
     "MPLBACKEND": "module://matplotlib_inline.backend_inline",
@@ -91,7 +92,8 @@ class Kernels:
     def _kernel(self, folder: Path) -> Iterator[_Manager]:
         with tempfile.TemporaryDirectory() as private:
             manager = _Manager(connection_file=f"{private}/kernel.json")
-            if os.name == "posix":  # no port to race for, and none that other users can reach
+            # A socket file has no port to race for, and none that other users can reach.
+            if os.name == "posix" and len(os.fsencode(private)) <= _LONGEST_FOLDER:
                 manager.transport, manager.ip = "ipc", f"{private}/socket"
             with self._lock:
                 if self._stopped:
