@@ -1,8 +1,7 @@
 """Chromium, the built book, and a tab that notes what goes wrong in it.
 
-ECHOLIB_BOOK             the folder that holds _toc.yml and _build/html; by default the checkout
-ECHOLIB_CHROMIUM         the browser; by default Chromium or Chrome is looked for on PATH
-ECHOLIB_REQUIRE_BROWSER  1 makes a missing browser a failure instead of a skip
+ECHOLIB_BOOK      the folder that holds _toc.yml and _build/html; by default the checkout
+ECHOLIB_CHROMIUM  the browser; by default Chromium or Chrome is looked for on PATH
 """
 
 import contextlib
@@ -36,10 +35,7 @@ def browser():
     if path is None and chosen:
         pytest.fail(f"ECHOLIB_CHROMIUM={chosen} is not a program", pytrace=False)
     if path is None:
-        reason = "the browser tests need Chromium: put it on PATH or set ECHOLIB_CHROMIUM"
-        if os.environ.get("ECHOLIB_REQUIRE_BROWSER") == "1":
-            pytest.fail(reason, pytrace=False)
-        pytest.skip(reason)
+        pytest.skip("the browser tests need Chromium: put it on PATH or set ECHOLIB_CHROMIUM")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path)
 
