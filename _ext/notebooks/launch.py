@@ -14,6 +14,7 @@ def serve(connection_file: str, folder: Path, private: str) -> None:
     from ipykernel.kernelapp import IPKernelApp
 
     multiprocessing.set_start_method(None, force=True)  # as in any new process
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # where it would say how to connect to it
     os.chdir(folder)
     os.environ["IPYTHONDIR"] = private
     IPKernelApp.launch_instance(
