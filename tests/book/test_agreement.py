@@ -12,6 +12,7 @@ from echolib.theory import dqt, free
 BEAM = paper_experiment(size_mm=1.0, kick_mm=3.0, q=0.08)
 
 
+@pytest.mark.slow
 def test_the_library_agrees():
     comparisons = [
         agreement.H(1, 2, xi=0.5, Q=-0.7),
@@ -24,6 +25,7 @@ def test_the_library_agrees():
     assert agreement.report(comparisons).data.count("<tr>") == 1 + len(comparisons)
 
 
+@pytest.mark.slow
 def test_Q_in_place_of_3Q_is_caught(monkeypatch):
     """Eq. (3.13) as printed. The first echo does not see it, and the second must."""
     angle_mean = dqt.angle_mean
