@@ -14,7 +14,7 @@ from echolib.measure.fitting.result import QUANTITIES, Fit
 from echolib.measure.fitting.shot import Shot, beam_size
 from echolib.measure.fitting.solver import Record
 from echolib.measure.fitting.uncertainties import PLAUSIBLE, Linear, Quantities
-from echolib.measure.fitting.unknown_effects import judge
+from echolib.measure.fitting.unknown_effects import DIFFUSION, judge
 
 _AT_KICKER = 6.0  # the χ² by which a reading is favoured if its monitor is in phase with the kicker
 _IN_STEP = 0.1  # share of the monitors that must feel the kick on a row for it to be `kick_turn`
@@ -123,7 +123,10 @@ def analyse(shots: Sequence[Shot], known: Known, unit: str | None) -> tuple[list
         )
         main = dict(zip(names, verdict.main[part], strict=True))
         value["tune"] = min(max(value["tune"], trial.tunes[0]), trial.tunes[1])
-        error["q"] = least_q or error["q"]
+        if least_q and shot.delay:
+            error["q"] = least_q
+            if known.effects is None:  # diffusion or chromaticity could hide an echo of any size
+                model["q"], main["q"] = find_echo.strongest_q(trial, shot.delay), DIFFUSION
         for name, power in (("emittance", 2), ("tune_slope", 2), ("D1", 4)):
             if name in value:
                 error[name] = math.hypot(error[name], power * scatter * value[name])

@@ -44,6 +44,11 @@ def _first_echo(y: FloatArray, trial: Trial, q: FloatArray) -> tuple[FloatArray,
     return 2 * np.abs(overlap) - np.abs(pulses) ** 2 @ norm / 2, np.angle(overlap) / 2
 
 
+def strongest_q(trial: Trial, delay: int) -> float:
+    """Return roughly the q that gives the largest echo."""
+    return min(1 / (2 * math.pi * abs(trial.mu) * delay * (1 + trial.a**2 / 2)), MAX_Q)
+
+
 def _starts(
     records: Sequence[Record], decay: Reading, delays: Sequence[int], unsure: bool
 ) -> list[tuple[float, Reading]]:
@@ -59,7 +64,7 @@ def _starts(
             for trial, delay in zip(decay, delays, strict=True)
         ]
         middle = sorted(trials, key=lambda trial: trial.delay)[len(trials) // 2]
-        best_q = 1 / (2 * math.pi * abs(middle.mu) * middle.delay * (1 + middle.a**2 / 2))
+        best_q = strongest_q(middle, middle.delay)
         strengths = np.unique(np.minimum(best_q * np.geomspace(0.01, 30, 28), MAX_Q))
         strengths = strengths if known.q is None else np.array([known.q])
         rates = [loss * middle.units.growth_rate for loss in _LOSSES]
@@ -141,7 +146,8 @@ def readings(shots: Sequence[Shot], known: Known) -> tuple[list[Record], list[Re
         for reading, plausible in zip(decays, likely, strict=True)
         for start in (_starts(records, reading, delays, unsure) if plausible else [])
     ]
-    found = _minima(records, starts) if max(s[0] for s in starts) > PLAUSIBLE * variance else []
+    white = uncertainties.white_variance(records[0], decays[0][0]) * records[0].weight ** 2
+    found = _minima(records, starts) if max(s[0] for s in starts) > PLAUSIBLE * white else []
     for _ in range(3 if found else 0):
         before, records = records, list(map(Record.without_spikes, records, found[0]))
         if all(np.array_equal(a.keep, b.keep) for a, b in zip(before, records, strict=True)):
@@ -157,7 +163,7 @@ def readings(shots: Sequence[Shot], known: Known) -> tuple[list[Record], list[Re
             decays = [solver.refine(records, reading) for reading in decays]
         decays.sort(key=cost)
         best = min([*decays, *found], key=cost)
-        gain = (cost(decays[0]) - cost(best)) / uncertainties.common_variance(records, best)
+        gain = (cost(decays[0]) - cost(best)) / uncertainties.common_variance(records, best, True)
         if gain > _SIGNIFICANT * (1 if refined else 10):
             return records, found, 0.0
     records = list(map(Record.without_spikes, records, decays[0]))

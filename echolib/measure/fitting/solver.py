@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -88,6 +88,7 @@ class Layout:
             }
             for shot, trial in enumerate(reading)
         ]
+        self.names = [name for name, _ in slots]
         inf, longest = math.inf, max(record.size for record in records)
         ranges = {
             "centre": (0, 1),
@@ -104,7 +105,7 @@ class Layout:
         units = [trial.units for trial in reading]
         units.append(Parameters(*np.min(units, axis=0)))  # for the shared ones, as shot -1
         self.units = np.array([getattr(units[shot], name) for name, shot in slots])
-        self.low, self.high = np.array([ranges.get(name, (-inf, inf)) for name, _ in slots]).T
+        self.low, self.high = np.array([ranges.get(name, (-inf, inf)) for name in self.names]).T
         self.start = np.array([getattr(reading[shot].p, name) for name, shot in slots])
         self.start = np.clip(self.start, self.low, self.high)
 
@@ -137,19 +138,26 @@ def cost(records: Sequence[Record], reading: Reading) -> float:
 
 
 def refine(
-    records: Sequence[Record], reading: Reading, steps: int = 40, robust: bool = False
+    records: Sequence[Record],
+    reading: Reading,
+    steps: int = 40,
+    robust: bool = False,
+    priors: Mapping[str, float] | None = None,
 ) -> Reading:
-    """Return the least-squares minimum next to `reading`, or one that spikes pull on less."""
+    """Return the least-squares minimum next to `reading`, or one that spikes pull on less.
+
+    Each parameter in `priors` adds a residual: its value times the weight given there.
+    """
     layout = Layout(records, reading)
     walls = [_WALL / trial.width for trial in reading]
-    tether = 1e-9 * np.eye(layout.start.size)  # holds a parameter that changes nothing
-    # scipy sizes its first step by the length of the vector, so the start is put at 1, not 0.
+    pulls = np.array([(priors or {}).get(name, 0.0) for name in layout.names])
+    tether = np.diag(pulls * layout.units + 1e-9)  # the last holds a parameter that does nothing
 
     def outside(trial: Trial) -> float:
         return trial.tune - min(max(trial.tune, trial.tunes[0]), trial.tunes[1])
 
     def residuals(vector: FloatArray) -> FloatArray:
-        parts = [tether @ (vector - 1)]
+        parts = [tether @ (vector - 1) + pulls * layout.start]
         for record, wall, trial in zip(records, walls, layout.at(vector - 1), strict=True):
             kept = record.residual(trial)[record.keep].ravel()
             parts += [record.weight * kept, np.array([wall * outside(trial)])]
@@ -162,6 +170,7 @@ def refine(
             parts += [records[shot].weight * columns, walls[shot] * bool(outside(trial)) * tunes]
         return np.vstack(parts)
 
+    # scipy sizes its first step by the length of the vector, so the start is put at 1, not 0.
     ones = np.ones(layout.start.size)
     best = least_squares(
         residuals,

@@ -27,20 +27,21 @@ def white_variance(record: Record, trial: Trial) -> float:
 
 
 def levels(
-    record: Record, trial: Trial, residual: FloatArray, fitted: int
+    record: Record, trial: Trial, residual: FloatArray, fitted: int, since: int = 0
 ) -> tuple[float, float, float]:
     """Return the residual's variance, its level at the beam's tune, and the latter's freedom.
 
     Only residuals at the oscillation's own time and tune move the parameters. A fault of the model
     lies there, and so does the sampling noise of a simulated beam, however many monitors see it.
-    `residual` has the kept turns, and `fitted` parameters have taken their share of it.
+    `residual` has the kept turns, and `fitted` parameters have taken their share of it. The level
+    is taken from turn `since` on.
     """
     freedom = residual.size - record.x.shape[1] * record.orbit.size - fitted
     overall = max(float(np.sum(residual**2)) / max(freedom, 1), noise.FINEST**2)
 
     size = np.abs(trial.signal(record.size))
     distance = distance_transform_cdt(size < 0.02 * size.max())
-    after = record.keep & (np.arange(record.size) >= trial.kick_turn)
+    after = record.keep & (np.arange(record.size) >= trial.kick_turn + since)
     wanted = min(int(_MODES / (2 * math.sqrt(math.pi) * trial.line_width)), int(after.sum()))
     near = after & (distance <= np.sort(distance[after])[wanted - 1])
     y = np.zeros(record.size, complex)
@@ -59,10 +60,11 @@ def effective(overall: float, at_tune: float, freedom: float) -> float:
     return at_tune if at_tune > overall * (1 + 2.5 * math.sqrt(2 / freedom)) else overall
 
 
-def variance(record: Record, trial: Trial) -> float:
+def variance(record: Record, trial: Trial, since: int = 0) -> float:
     """Return the variance of the white noise that would disturb the fit as the residual does."""
     residual = record.residual(trial)[record.keep]
-    return effective(*levels(record, trial, residual, len(trial.varied) - 1))
+    fitted = 2 if since else len(trial.varied) - 1  # an echo has a size and a phase of its own
+    return effective(*levels(record, trial, residual, fitted, since))
 
 
 def weighted(records: Sequence[Record], reading: Reading) -> list[Record]:
@@ -74,10 +76,10 @@ def weighted(records: Sequence[Record], reading: Reading) -> list[Record]:
     ]
 
 
-def common_variance(records: Sequence[Record], reading: Reading) -> float:
-    """Return what turns `solver.cost` into χ²."""
+def common_variance(records: Sequence[Record], reading: Reading, echo: bool = False) -> float:
+    """Return what turns `solver.cost` into χ². For the `echo`, a misfit of the decay is ignored."""
     pairs = zip(records, reading, strict=True)
-    return float(np.mean([r.weight**2 * variance(r, trial) for r, trial in pairs]))
+    return float(np.mean([r.weight**2 * variance(r, t, echo * t.delay) for r, t in pairs]))
 
 
 def covariance(curvature: FloatArray) -> FloatArray:
@@ -96,18 +98,23 @@ def slopes(function: Callable[[FloatArray], FloatArray], size: int) -> FloatArra
 
 
 def follow(
-    function: Callable[[FloatArray], FloatArray], gradients: FloatArray, moment: FloatArray
+    function: Callable[[FloatArray], FloatArray],
+    gradients: FloatArray,
+    spread: FloatArray,
+    mean: FloatArray,
 ) -> FloatArray:
-    """Return the rms change of each value of `function` under steps with the second `moment`.
+    """Return the rms change of each value of `function` under steps of covariance `spread`.
 
     Each is followed to both ends of the ellipsoid and the larger change is kept. This is linear
     propagation for a small error, and stays sensible near the ends of a range.
     """
-    base, result = function(np.zeros(len(moment))), np.zeros(len(gradients))
+    base, result = function(np.zeros(mean.size)), np.zeros(len(gradients))
     for i, gradient in enumerate(gradients):
-        if (square := gradient @ moment @ gradient) > 0:
-            step = moment @ gradient / math.sqrt(square)
-            result[i] = max(abs(function(end)[i] - base[i]) for end in (step, -step))
+        if (square := gradient @ spread @ gradient) > 0:
+            sigma, shift = math.sqrt(square), abs(gradient @ mean)
+            ends = (function(mean + sign * spread @ gradient / sigma)[i] for sign in (-1, 1))
+            farthest = max(abs(end - base[i]) for end in ends)
+            result[i] = farthest * math.hypot(sigma, shift) / (sigma + shift)
     return result
 
 
@@ -131,8 +138,8 @@ class Linear:
         def function(step: FloatArray) -> FloatArray:
             return quantities(self.layout.at(step))
 
-        moment = inverse + inverse @ excess @ inverse
-        return follow(function, slopes(function, len(moment)), moment)
+        spread, size = inverse + inverse @ excess @ inverse, len(inverse)
+        return follow(function, slopes(function, size), spread, np.zeros(size))
 
 
 def with_rivals(errors: FloatArray, distances: FloatArray, chi2: FloatArray) -> FloatArray:

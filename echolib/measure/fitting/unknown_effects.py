@@ -2,9 +2,12 @@
 
 Each effect adds a column to the Jacobian: the change of the curve under an effect of ordinary size.
 Its coefficient has a normal prior of rms 1, which the record narrows and may shift. The model error
-is the rms distance from the fitted value to the true one that follows, beyond the noise's.
+is the rms distance from the fitted value to the true one that follows, beyond the noise's. Where
+effects are too strong for that first order, a second fit frees them, and the error is at least the
+distance between the two.
 """
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,8 +16,8 @@ import numpy as np
 from scipy import special
 
 from echolib._checks import ComplexArray, FloatArray
-from echolib.measure.fitting import uncertainties, waves
-from echolib.measure.fitting.model import Known, Trial
+from echolib.measure.fitting import solver, uncertainties, waves
+from echolib.measure.fitting.model import Known, Reading, Trial
 from echolib.measure.fitting.solver import Record
 from echolib.measure.fitting.uncertainties import Linear, Quantities
 
@@ -22,6 +25,8 @@ CURVATURE, TAILS, CROSS = "second-order detuning", "non-Gaussian tails", "cross-
 DIFFUSION, DAMPING, CHROMATICITY, DELAY = "diffusion", "damping", "chromaticity", "another delay"
 # The columns, in order. Cross-detuning has one for each sign, and the last has one for each ν_s.
 _NAMES = np.array([CURVATURE, TAILS, CROSS, CROSS, DIFFUSION, DAMPING, DELAY, CHROMATICITY])
+_SIGNED = np.isin(_NAMES, [CURVATURE, DELAY])  # the others cannot be negative
+_MEANS = np.where(_SIGNED, 0, 0.6)  # of the priors, whose rms is 1
 FREED_BY = {
     CROSS: "cross_mu",
     DIFFUSION: "growth_rate",
@@ -30,19 +35,19 @@ FREED_BY = {
 }
 
 # What is an effect of ordinary size, as an rms. The chapter on fitting lists these.
-BEND = 0.08  # κz at the centroid's mean action, where the tune is ν + μ(z + κz²)
+BEND = 0.05  # κz at the centroid's mean action, where the tune is ν + μ(z + κz²)
 HALO = 0.2  # relative variance of the emittance, in a beam that is a mixture of Gaussians
 CROSS_SHIFT = 1.5  # |μ_y/μ|
-ECHO_LOSS = 0.5  # nepers that diffusion takes from the echo,
+ECHO_LOSS = 1.0  # nepers that diffusion takes from the echo,
 GROWTH = 0.1  # unless the emittance would have to grow by more than this within the delay
 DECAY = 0.03  # γτ
-CHROMATIC = 0.6  # chromatic spread over the width of the line,
-CHROMATIC_LOSS = 1.0  # unless it would take more nepers than this from the echo
+CHROMATIC = 0.6  # chromatic spread over the width of the line, unless it takes more than ECHO_LOSS
 COASTING = 0.25  # chance that ν_s is 0. Otherwise its logarithm is uniform, up to 0.1
 
 _BUNCHES = 160  # values of ν_s
 _FALSE_ALARM = 0.001  # chance that noise asks for a given effect
 _LOOKS = 10  # about how many of the bunches are independent trials
+_FIRST_ORDER = 0.15  # model error of q, or else of the tune spread, that calls for a second fit
 _AS_GOOD = 0.7  # share of the best effect's fall in χ² at which another is named beside it
 
 
@@ -83,7 +88,7 @@ def _sizes(reading: Sequence[Trial]) -> _Sizes:
         growth=min(ECHO_LOSS * t.units.growth_rate, GROWTH / t.span),
         damping=DECAY / t.span,
         tunes=tunes,
-        variances=1 / np.maximum((CHROMATIC * t.width) ** -2, loss / CHROMATIC_LOSS),
+        variances=1 / np.maximum((CHROMATIC * t.width) ** -2, loss / ECHO_LOSS),
     )
 
 
@@ -169,16 +174,26 @@ class _Wider:
         return np.array(found)
 
 
-def _suspects(wider: _Wider, tested: list[int]) -> tuple[list[str], float, FloatArray]:
-    """Return the effects that the record asks for, the shift of the delay, and the noise left."""
+class _Asked(NamedTuple):
+    """What the record says to each effect alone."""
+
+    suspects: list[str]
+    amounts: FloatArray  # of each column
+    bunch: int  # that fits best
+    levels: FloatArray  # of the residual, once the first suspect is fitted
+
+
+def _ask(wider: _Wider, tested: list[int]) -> _Asked:
     levels = wider.levels()
     follows, left = wider.reduced(levels[:, :2].max(axis=1))
     own = np.diagonal(left, axis1=1, axis2=2)[:, :-1]
     amounts = -left[:, :-1, -1] / (np.maximum(own, 0) + 0.01)  # up to ten times the ordinary
-    # An effect that is there already can be smaller too. The others cannot be negative.
+    # An effect that is there already can be smaller too.
     p = wider.shots[0][1].p
-    present = [1, 0, p.cross_mu, p.cross_mu, p.growth_rate, p.damping_rate, 1, p.chromatic_variance]
-    allowed = ((amounts > 0) | (np.array(present) != 0)) & np.isin(range(_NAMES.size), tested)
+    present = [0, 0, p.cross_mu, p.cross_mu, p.growth_rate, p.damping_rate, 0, p.chromatic_variance]
+    allowed = ((amounts > 0) | _SIGNED | np.not_equal(present, 0)) & np.isin(
+        range(_NAMES.size), tested
+    )
     gains = -amounts * left[:, :-1, -1] * allowed
     bunch = int(gains[:, -1].argmax())
     gains, asked = gains[bunch], []
@@ -193,25 +208,81 @@ def _suspects(wider: _Wider, tested: list[int]) -> tuple[list[str], float, Float
         if gains[i] / fall > special.stdtrit(after[:, 2].sum(), chance / 2) ** 2:
             asked.append((i, after))
     if not asked:
-        return [], 0.0, levels
+        return _Asked([], amounts[bunch], bunch, levels)
     named = [str(_NAMES[i]) for i in np.argsort(-gains) if gains[i] > _AS_GOOD * gains.max()]
-    return list(dict.fromkeys(named)), float(amounts[bunch, -2]), asked[0][1]
+    return _Asked(list(dict.fromkeys(named)), amounts[bunch], bunch, asked[0][1])
 
 
-def _moment(follows: FloatArray, left: FloatArray, used: list[int]) -> FloatArray:
-    """Return the second moment of the true parameters and effects about the fit, over all ν_s."""
-    precision = left[:, used][:, :, used] + np.eye(len(used))
-    values, vectors = np.linalg.eigh(precision)
+def _moments(
+    follows: FloatArray, left: FloatArray, used: list[int]
+) -> tuple[FloatArray, FloatArray]:
+    """Return two moments of the true parameters and effects about the fit, over all ν_s."""
+    means = _MEANS[used]
+    precisions = 1 / (1 - means**2)
+    values, vectors = np.linalg.eigh(left[:, used][:, :, used] + np.diag(precisions))
     values = np.maximum(values, 1)  # against rounding, in a record with no noise
     spread = vectors / values[:, np.newaxis] @ vectors.mT
-    pull = left[:, used, -1:]
-    mean = -spread @ pull
-    evidence = -(np.sum(mean * pull, axis=(1, 2)) + np.log(values).sum(axis=1)) / 2
+    pull = (precisions * means)[:, np.newaxis] - left[:, used, -1:]
+    mean = spread @ pull
+    evidence = (np.sum(mean * pull, axis=(1, 2)) - np.log(values).sum(axis=1)) / 2
     prior = np.append(COASTING, np.full(_BUNCHES - 1, (1 - COASTING) / (_BUNCHES - 1)))
     weights = special.softmax(evidence + np.log(prior))
     itself = np.broadcast_to(np.eye(_NAMES.size), (_BUNCHES, _NAMES.size, _NAMES.size))
     steps = np.concatenate([follows[:, :, :-1], itself], axis=1)[:, :, used]
-    return np.tensordot(weights, steps @ (spread + mean @ mean.mT) @ steps.mT, 1)
+    second = steps @ (spread + mean @ mean.mT) @ steps.mT
+    return weights @ (steps @ mean)[..., 0], np.tensordot(weights, second, 1)
+
+
+def _second_fit(linear: Linear, sizes: _Sizes, asked: _Asked) -> tuple[Reading, dict[str, float]]:
+    """Free the effects that have a model, under their priors.
+
+    Return the reading, and the size of each over the ordinary if together they are significant.
+    """
+    records, first = linear.records, linear.reading
+    known, p = first[0].known, first[0].p
+    ordinary = {
+        CROSS: ("cross_mu", sizes.cross),
+        DIFFUSION: ("growth_rate", sizes.growth),
+        CHROMATICITY: ("chromatic_variance", sizes.variances[asked.bunch]),
+    }
+    ordinary = {name: pair for name, pair in ordinary.items() if FREED_BY[name] not in known.free}
+    free = [FREED_BY[name] for name in ordinary]
+    start = {name: size / 4 for name, size in ordinary.values()}
+    if CHROMATICITY in ordinary:
+        free.append("synchrotron_tune")
+        start["synchrotron_tune"] = sizes.tunes[asked.bunch]
+    known = dataclasses.replace(known, free=(*known.free, *free))
+    variance = np.mean(
+        [
+            r.weight**2 * uncertainties.effective(*n)
+            for r, n in zip(records, asked.levels, strict=True)
+        ]
+    )
+    priors = {name: math.sqrt(variance) / size for name, size in ordinary.values()}
+
+    def cost(reading: Reading) -> float:
+        pulls = [getattr(reading[0].p, name) * weight for name, weight in priors.items()]
+        return solver.cost(records, reading) + float(np.sum(np.square(pulls)))
+
+    tries = []
+    for sign in (-1, 1) if CROSS in ordinary else (0,):
+        start["cross_mu"] = p.cross_mu + sign * sizes.cross / 2
+        reading = tuple(dataclasses.replace(t, known=known).replace(**start) for t in first)
+        tries.append(solver.refine(records, reading, steps=6, priors=priors))
+    best = solver.refine(records, min(tries, key=cost), steps=10, priors=priors)
+    if cost(best) >= cost(first):
+        return first, {}
+    levels = np.array(
+        [
+            uncertainties.levels(r, t, r.residual(t)[r.keep], len(t.varied) - 1)
+            for r, t in zip(records, best, strict=True)
+        ]
+    )
+    left = np.mean([r.weight**2 for r in records] * levels[:, :2].max(axis=1))
+    ratio = (cost(first) - cost(best)) / left / len(free)
+    if special.fdtrc(len(free), levels[:, 2].sum(), ratio) > _FALSE_ALARM:
+        return best, {}
+    return best, {name: abs(getattr(best[0].p, n)) / size for name, (n, size) in ordinary.items()}
 
 
 def _unknown(known: Known) -> set[str]:
@@ -224,11 +295,12 @@ def judge(linear: Linear, quantities: Quantities, names: Sequence[str]) -> Verdi
     """Return the model errors of the `quantities`, which have these `names` in each shot."""
     wider, known = _Wider(linear), linear.reading[0].known
     tested = [i for i, name in enumerate(_NAMES) if FREED_BY.get(name) not in known.free]
-    suspects, delay_shift, levels = _suspects(wider, tested)
+    asked = _ask(wider, tested)
+    suspects = asked.suspects
     # An effect that was given, as zero or not, counts as unknown if the record disputes it.
     unknown = _unknown(known) | set(suspects)
     used = [i for i, name in enumerate(_NAMES) if name in unknown]
-    follows, left = wider.reduced([uncertainties.effective(*shot) for shot in levels])
+    follows, left = wider.reduced([uncertainties.effective(*shot) for shot in asked.levels])
 
     # Curvature adds to the beam's mean tune and spread directly, through the moments of z.
     direct = []
@@ -243,10 +315,10 @@ def judge(linear: Linear, quantities: Quantities, names: Sequence[str]) -> Verdi
         return quantities(moved) + step[wider.size] * np.array(direct)
 
     gradients = uncertainties.slopes(function, wider.size + _NAMES.size)
-    moment = _moment(follows, left, used)
-    errors = uncertainties.follow(function, gradients, moment)
+    mean, moment = _moments(follows, left, used)
+    errors = uncertainties.follow(function, gradients, moment - np.outer(mean, mean), mean)
     candidates = sorted(unknown)
-    without = [_moment(follows, left, [i for i in used if _NAMES[i] != n]) for n in candidates]
+    without = [_moments(follows, left, [i for i in used if _NAMES[i] != n])[1] for n in candidates]
     remaining = [np.sum(gradients @ other * gradients, axis=1) for other in without]
     main = [candidates[i] for i in np.argmin(remaining, axis=0)]
 
@@ -256,4 +328,16 @@ def judge(linear: Linear, quantities: Quantities, names: Sequence[str]) -> Verdi
     for i in range(names.index("tune"), errors.size, len(names)):
         main[i] = CROSS if shift > errors[i] else main[i]
         errors[i] = math.hypot(errors[i], shift)
-    return Verdict(errors, main, suspects, delay_shift)
+
+    values = quantities(linear.reading)
+    i = names.index("q" if linear.reading[0].q_sign else "tune_spread")
+    if (
+        errors[i] > _FIRST_ORDER * values[i]
+        and known.effects is None
+        and unknown & {CROSS, DIFFUSION, CHROMATICITY}
+    ):
+        second, strengths = _second_fit(linear, wider.sizes, asked)
+        errors = np.maximum(errors, np.abs(quantities(second) - values))
+        strong = sorted(strengths, key=strengths.__getitem__, reverse=True)
+        suspects = suspects or [n for n in strong if strengths[n] > strengths[strong[0]] / 3]
+    return Verdict(errors, main, suspects, float(asked.amounts[-2]))
