@@ -174,12 +174,12 @@ def _rest() -> dict[str, Ours]:
         converged = complete.term(e, 1, 2 * e.delay, e.q).item()
         return abs(bessel_series(e, 2 * e.delay, 1, cut=4) - converged)
 
-    weak, strong = paper_experiment(1.0, 1.0), paper_experiment(1.0, 10.0)
+    weak, strong = (el.optimal_q(paper_experiment(1.0, kick), model="dqt") for kick in (1, 10))
     (q, after_1mm), (_, after_3mm) = (best_echo(paper_experiment(0.1, kick)) for kick in (1, 3))
     small, large = series_error(1), series_error(6)
     return {
-        "limit": Ours(after_3mm, f"but {after_1mm:.2f} after 1 mm, with q = {q:.1f}"),
-        "tenfold": Ours(el.optimal_q(weak, model="dqt") / el.optimal_q(strong, model="dqt")),
+        "limit": Ours(after_3mm, f"after 3 mm; {after_1mm:.2f} after 1 mm, at q = {q:.1f}"),
+        "tenfold": Ours(weak / strong, "from 1 to 10 mm"),
         "series": _least(
             [1e-3 - small, large - 1],
             f"cut at 4, it errs by {small:.6f} of the kick at a = 1 and by {large:.0f} at a = 6",

@@ -223,7 +223,7 @@ def _best_peaks(s: Setup) -> FloatArray:
 @_claim
 def over_half(s: Setup) -> Ours:
     peak = sim.optimum(0.5, 4.0, setup=s).peak
-    return over_seeds(peak - 0.5, f"{peak.mean():.2f}")
+    return over_seeds(peak - 0.5, f"{peak.mean():.2f} of a 4 mm kick")
 
 
 @_claim

@@ -12,7 +12,7 @@ from IPython.display import HTML
 
 from echolib.book.page import half_last_digit, table
 from echolib.book.paper import PUBLISHED
-from echolib.book.scorecard.rule import VERDICTS, Claim
+from echolib.book.scorecard.rule import AGREES, VERDICTS, Claim
 from echolib.book.scorecard.sheet import Row
 
 _SYMBOLS = dict(zip(VERDICTS, "✓✎✗?=–", strict=True))
@@ -24,12 +24,13 @@ def _signed(text: str) -> str:
     return re.sub(r"(?<!\w)-(?=\d)", "−", text)
 
 
-def _published(claim: Claim) -> str:
+def _published(claim: Claim) -> tuple[str, str]:
+    """Return the paper's value, and under it how we read that if it is not plain."""
     if claim.kind in ("holds", "agrees"):
-        return "yes"
+        return "yes", f"read as to {AGREES:.0%}" if claim.kind == "agrees" else ""
     prefix = "" if claim.kind in ("equal", "none", "input") else f"{claim.kind} "
     value = f"{float(claim.value):g}" if re.fullmatch(r"[\d.]+e\d", claim.value) else claim.value
-    return prefix + value
+    return prefix + value, f"that is, {claim.unrounded:.3f}" if claim.unrounded else ""
 
 
 def _digits(row: Row) -> int:
@@ -78,12 +79,10 @@ def _verdict(row: Row) -> tuple[str, str]:
 
 def _line(row: Row, statement: str) -> str:
     page, mark, anchor = row.claim.link.partition("#")
-    ours, evidence = _ours(row)
     cells = [
         (f'<a href="{escape(f"{page}.ipynb{mark}{anchor}")}">{escape(row.claim.where)}</a>', ""),
         (escape(statement), ""),
-        (escape(_signed(_published(row.claim))), ""),
-        (escape(_signed(ours)), evidence),
+        *((escape(_signed(text)), note) for text, note in (_published(row.claim), _ours(row))),
         _verdict(row),
     ]
     body = "".join(
