@@ -27,7 +27,7 @@ def _signed(text: str) -> str:
 def _published(claim: Claim) -> tuple[str, str]:
     """Return the paper's value, and under it how we read that if it is not plain."""
     if claim.kind in ("holds", "agrees"):
-        return "yes", f"read as to {AGREES:.0%}" if claim.kind == "agrees" else ""
+        return "yes", f"we allow {AGREES:.0%}" if claim.kind == "agrees" else ""
     prefix = "" if claim.kind in ("equal", "none", "input") else f"{claim.kind} "
     value = f"{float(claim.value):g}" if re.fullmatch(r"[\d.]+e\d", claim.value) else claim.value
     return prefix + value, f"that is, {claim.unrounded:.3f}" if claim.unrounded else ""
