@@ -24,7 +24,7 @@ _ROUNDER = 1.5 * 2**52  # adding this and taking it away again rounds to a whole
 _TWO_TO_52 = np.uint64(0x4330000000000000)  # the bits of that float, whose last bit counts 1
 _LEADING_BITS = np.uint64(0xFFFF << 36)  # of a float's mantissa
 _JUST_ABOVE_2 = np.uint64(0x4000000800000000)  # by half the last of those, which centres them
-# For u uniform in [-1, 1], this a and b give a·u + b·u³ a variance of 1 and a fourth moment of 3.
+# For u uniform in [-1, 1], these factors of u and u³ give a variance of 1 and a fourth moment of 3.
 _LINEAR, _CUBIC = 0.607846106645, 1.768569222106
 
 

@@ -128,12 +128,12 @@ def check_ring(ring: object) -> None:
     """Refuse what is no ring, and warn of a subclass that changes nothing that is tracked."""
     if not isinstance(ring, Ring):
         raise ValueError(f"ring must be OctupoleRing(cells) or IdealRing(), got {ring!r}")
-    kind = type(ring)
-    base = next(parent for parent in kind.__mro__ if "turn_map" in vars(parent))
-    methods = [name for name, value in vars(base).items() if callable(value) and name[0] != "_"]
-    if kind is not base and all(getattr(kind, name) is getattr(base, name) for name in methods):
+    kind, parent, *_ = lineage = [c for c in type(ring).__mro__ if issubclass(c, Ring)]
+    mapped = vars(next(c for c in lineage if "turn_map" in vars(c)))
+    methods = [name for name, value in mapped.items() if callable(value) and name[0] != "_"]
+    if all(getattr(kind, name) is getattr(parent, name, None) for name in methods):
         warnings.warn(
-            f"{kind.__name__} defines no turn_map of its own, so it tracks as {base.__name__}",
+            f"{kind.__name__} defines no turn_map of its own, so it tracks as {parent.__name__}",
             stacklevel=3,
         )
 

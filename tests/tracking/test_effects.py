@@ -41,7 +41,7 @@ def test_tracking_gives_the_exact_centroid(effects):
 
 @pytest.mark.parametrize(("growth", "damping"), [(0.02, 0), (0.06, 0.03)])
 def test_a_turn_is_a_short_enough_step_for_fast_diffusion_and_damping(growth, damping):
-    """A step that took the action at either end of the turn would miss by ten sampling errors."""
+    """A step that took the action at either end of the turn would miss by up to 25 times this."""
     effects = el.Effects(growth_rate=growth, damping_rate=damping)
     e, n = BASE.replace(tune_slope=-15_000, kick=8e-3, q=0.3, delay=8, effects=effects), 2**20
     tracked = el.track(e, 25, n, ring=IDEAL, sampling="sobol").centroid

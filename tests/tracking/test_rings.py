@@ -46,7 +46,7 @@ def test_a_new_map_does_not_inherit_the_effects_of_its_base():
         el.track(BASE.replace(effects=el.Effects(damping_rate=1e-3)), 5, ring=SextupoleRing())
 
 
-@pytest.mark.parametrize("base", [el.IdealRing, el.OctupoleRing])
+@pytest.mark.parametrize("base", [el.IdealRing, el.OctupoleRing, SextupoleRing])
 def test_a_subclass_that_changes_nothing_says_so(base):
     class Mine(base):
         def step(self, w):

@@ -72,6 +72,7 @@ def _by_recurrence(cells: int, phase: float, k: float) -> TurnMap:
     return TurnMap(step, (cells, 2 * c), (scale, scale * c, scale * s), cost=cells)
 
 
+# One step for each sign, which as a constant of the ring would cost a third operation.
 @inlined
 def _recurrence_minus(
     u: Group, v: Group, rows: Rows, ring: tuple[int, float], dice: Dice
