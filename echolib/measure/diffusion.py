@@ -1,6 +1,7 @@
 """The first echo of a beam that diffuses, and the diffusion coefficient from a scan of delays."""
 
 import dataclasses
+import functools
 import math
 import warnings
 from collections.abc import Sequence
@@ -94,6 +95,12 @@ def _growing(e: Experiment, D1: float) -> Experiment:
     return e.replace(effects=e.effects.replace(growth_rate=D1 / e.emittance**2))
 
 
+@functools.lru_cache(maxsize=1024)
+def _recalled_echo(e: Experiment, D1: float, model: str) -> float:
+    """Return `diffused_echo`. Repeated fits of one scan all start from the same values of D₁."""
+    return diffused_echo(e, D1=D1, model=model)
+
+
 def fit_diffusion(
     experiments: Sequence[Experiment],
     amplitudes: ArrayLike,
@@ -121,7 +128,7 @@ def fit_diffusion(
     most = min(1e6, scan[0].emittance ** 2 / unit / 2) if model == "exact" else 1e6
 
     def predicted(x: float) -> FloatArray:
-        return np.array([diffused_echo(e, D1=x * unit, model=model) for e in scan])
+        return np.array([_recalled_echo(e, float(x * unit), model) for e in scan])
 
     def residuals(x: Sequence[float]) -> FloatArray:
         return (predicted(x[0]) - measured) / sigma

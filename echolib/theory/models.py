@@ -147,25 +147,26 @@ def optimal_q(experiment: Experiment, order: int = 1, model: str = "exact") -> f
     effects = experiment.effects.replace(chromaticity=0, second_chromaticity=0)
     searched = experiment.replace(effects=effects) if experiment.effects.active else experiment
 
-    def amplitude(q: float) -> float:
-        return echo_amplitude(searched, order, model, q=q)
-
     # Climb in steps of 3% from well below the optimum of Eq. (2.42), until the amplitude falls.
     step = 1.03
     other_eta = 2 * np.pi * abs(effects.cross_mu) * experiment.delay * effects.beta_ratio
     q = 0.02 / max(1.0, abs(experiment.eta) * (1 + experiment.a**2 / 2), other_eta)
-    below = amplitude(q)
+    steps = np.full(1 if theory is complete else 16, step)  # "complete" refuses a q that overshoots
     while q < _MAX_Q_SEARCHED:
-        above = amplitude(q * step)
-        if above < below and below > 1e-8 * scale:  # a fall, and not one of rounding noise
+        ladder = np.cumprod(np.r_[q, steps])
+        heights = echo_amplitude(searched, order, model, q=ladder)
+        # A fall, and not one of rounding noise.
+        falls = np.flatnonzero((np.diff(heights) < 0) & (heights[:-1] > 1e-8 * scale))
+        if falls.size:
+            q = ladder[falls[0]]
             best = minimize_scalar(
-                lambda x: -amplitude(x),
+                lambda x: -echo_amplitude(searched, order, model, q=x),
                 bounds=(q / step, q * step),
                 method="bounded",
                 options={"xatol": 1e-9 * q},
             )
             return float(best.x)
-        q, below = q * step, above
+        q = ladder[-1]
     raise ValueError(
         f"echo {order} of model {model!r} has no maximum for q up to {_MAX_Q_SEARCHED:g},"
         f" with eta = {experiment.eta:.4g}"
