@@ -18,14 +18,17 @@ parts:
       - file: chapters/verification
       - file: chapters/scorecard
       - file: chapters/errata
+  - caption: Beyond the paper
+    chapters:
+      - file: chapters/real_ring
+      - file: chapters/diffusion
+  - caption: In the control room
+    chapters:
+      - file: chapters/plan
+      - file: chapters/fit
   - caption: Reference
     chapters:
       - file: chapters/notation
       - file: chapters/interface
       - file: chapters/formats
       - file: chapters/performance
-  - caption: In the control room
-    chapters:
-      - file: chapters/plan
-      - file: chapters/fit
-      - file: chapters/diffusion
