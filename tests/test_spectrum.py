@@ -242,3 +242,8 @@ def test_a_rough_tune_settles_a_doubt_and_the_side_of_one_half():
 def test_a_slow_pulse_and_a_steady_oscillation_are_still_measured():
     assert el.echo_spectrum(pulse(tune=0.02)).peak == pytest.approx(0.018, abs=1e-4)
     assert el.echo_spectrum(steady(0.31, 1) + NOISE).peak == pytest.approx(0.31, abs=1e-5)
+
+
+def test_a_ragged_line_is_one_line():
+    x = pulse(n=1024) + steady(0.235, 1.5)
+    assert el.echo_spectrum(x).peak == pytest.approx(0.235, abs=1e-4)

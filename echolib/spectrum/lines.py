@@ -9,7 +9,7 @@ from echolib._checks import FloatArray
 
 _SIGNIFICANT = 5  # white noise exceeds k times its median amplitude in one bin out of 2^(k²)
 _MOST_LINES = 12
-_NEAR = 0.03  # how far a rough tune may be from the line
+_NEAR = 0.03  # how far a rough tune, or a part of the beam's line, may be from its peak
 _SLOW = 0.03  # a line this near a whole tune may belong to the orbit or to synchrotron motion
 _DRIFT_CYCLES = 5  # a slow line with fewer cycles in the record is the orbit's wandering
 _STEADY_BINS = 1.6  # an oscillation that lasts the whole record has a line 1.2 bins wide
@@ -101,12 +101,14 @@ def _choose(lines: list[Line], turns: int) -> Line:
     strongest = max(possible, key=lambda line: line.strength)
     rivals = [line for line in possible if line.strength >= _RIVAL * strongest.strength]
     chosen = max(rivals, key=lambda line: (is_pulse(line), is_fast(line), line.height))
-    if (is_pulse(chosen), is_fast(chosen)) != (is_pulse(strongest), is_fast(strongest)):
+    alike = (is_pulse(chosen), is_fast(chosen)) == (is_pulse(strongest), is_fast(strongest))
+    if not alike and abs(chosen.tune - strongest.tune) > _NEAR:
         raise ValueError(
             f"x has lines at the tunes {strongest.tune:.4f} and {chosen.tune:.4f}, and either could"
             " be the beam's: give a rough tune="
         )
-    return chosen
+    # A beam's line may be ragged, or split into lobes. Its highest part is its peak.
+    return next(line for line in possible if abs(line.tune - chosen.tune) <= _NEAR)
 
 
 def _made_by_spikes(pulse: FloatArray, line: Line) -> bool:
