@@ -35,9 +35,10 @@ class Plan:
         signal_to_noise: The echo over the rms noise of one reading of the monitor.
         remnant: Envelope of the first signal at the quadrupole kick, over the dipole kick.
         notes: Which limit set the delay, and what stands in the experiment's way.
-        costs: The share of the echo that each effect takes, against the best plan for the same
-            ring without it. The keys are those of "cross_slope", "chromaticity" (both orders),
-            "growth_rate" (both planes) and "damping_rate" that the ring has.
+        costs: The share of the echo that each effect takes, against the same ring without it,
+            under this plan or its own, whichever is better. The keys are those of "cross_slope",
+            "chromaticity" (both orders), "growth_rate" (both planes) and "damping_rate" that the
+            ring has.
     """
 
     experiment: Experiment
@@ -207,7 +208,9 @@ class _Search:
         costs = {}
         for name, fields in _EFFECTS.items():
             if any(getattr(e.effects, field) for field in fields) and e.effects.active:
-                without = echo_amplitude(self.best(_without(e, name)))
+                # A damped beam without diffusion may never decohere, and so have no good plan.
+                freed = _without(e, name)
+                without = max(echo_amplitude(freed), echo_amplitude(self.best(freed)))
                 costs[name] = 1 - echo_amplitude(e) / without if without else 0.0
         return costs
 

@@ -136,6 +136,11 @@ def test_a_ring_with_no_echo_left_says_what_an_earlier_kick_would_give():
     assert "under 3 times the noise" in p.notes[-1]
 
 
+def test_diffusion_has_a_cost_where_damping_alone_would_stop_the_decoherence():
+    p = plan(effects=el.Effects(growth_rate=4e-3, damping_rate=2e-3))
+    assert p.costs["growth_rate"] > 0.5
+
+
 def test_effects_that_move_nothing_change_nothing():
     assert plan(effects=el.Effects(momentum_spread=1e-3)).echo == plan().echo
 
