@@ -15,12 +15,14 @@ parts:
   - caption: Checking the paper
     chapters:
       - file: chapters/exact
+      - file: chapters/octupoles
       - file: chapters/verification
       - file: chapters/scorecard
       - file: chapters/errata
   - caption: Beyond the paper
     chapters:
       - file: chapters/real_ring
+      - file: chapters/lattice
       - file: chapters/diffusion
   - caption: In the control room
     chapters:

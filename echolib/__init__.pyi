@@ -2,12 +2,15 @@ from . import spectrum as spectrum
 from . import verify as verify
 from .experiment import Effects as Effects
 from .experiment import Experiment as Experiment
+from .lattices import from_lattice as from_lattice
 from .measure.diffusion import DiffusionFit as DiffusionFit
 from .measure.diffusion import diffused_echo as diffused_echo
 from .measure.diffusion import fit_diffusion as fit_diffusion
 from .measure.fitting import Fit as Fit
 from .measure.fitting import FitWarning as FitWarning
+from .measure.fitting import ScanFit as ScanFit
 from .measure.fitting import fit as fit
+from .measure.fitting import fit_scan as fit_scan
 from .measure.planning import Plan as Plan
 from .measure.planning import plan as plan
 from .measure.records import read_record as read_record

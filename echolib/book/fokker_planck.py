@@ -82,7 +82,7 @@ def echo(e: Experiment, n: int, turn: int, points: int = 260) -> complex:
         return 1j**m * np.exp(-((r - e.a) ** 2) / 2) * special.ive(abs(m), e.a * r)
 
     density = plane.evolve(kicked, abs(m), -m, e.delay, back=False)
-    end = plane.evolve(lambda r: r + 0j, 1, 1, after, back=True)
+    end = plane.evolve(lambda r: r.astype(complex), 1, 1, after, back=True)
     value = plane.across_quadrupole(density, end, m, e.q, odd=True) / e.a
     if effects.cross_slope:
         mu = effects.cross_slope * effects.other_emittance

@@ -34,7 +34,7 @@ class Harmonic(NamedTuple):
 def _ratio(top: ArrayLike, bottom: ArrayLike, limit: complex) -> ComplexArray:
     """Return top/bottom, or its `limit` where the bottom vanishes."""
     vanishes = np.abs(bottom) < 1e-300
-    return np.where(vanishes, limit, top / np.where(vanishes, 1, bottom))
+    return np.where(vanishes, limit, np.asarray(top) / np.where(vanishes, 1, bottom))
 
 
 def direction(z: ArrayLike) -> ComplexArray:
@@ -44,7 +44,7 @@ def direction(z: ArrayLike) -> ComplexArray:
 
 def _riccati(kappa: ArrayLike, d: float, gamma: float, T: ArrayLike) -> tuple[ComplexArray, ...]:
     """Return λ - γ and S·exp(-λT), both free of cancellation."""
-    drive = -1j * d * np.asarray(kappa)
+    drive, T = -1j * d * np.asarray(kappa), np.asarray(T)
     excess = _ratio(drive, np.sqrt(gamma**2 + drive) + gamma, 0)
     x = -2 * (gamma + excess) * T
     return excess, T * _ratio(np.expm1(x), x, 1)
@@ -55,7 +55,7 @@ def onward(mu: float, d: float, gamma: float, T: ArrayLike) -> Onward:
     kappa = 2 * np.pi * mu
     excess, S = _riccati(kappa, d, gamma, T)
     y = 1 - excess * S
-    return Onward(np.exp(-excess * T) / y, -1j * kappa * S / y)
+    return Onward(np.exp(-excess * np.asarray(T)) / y, -1j * kappa * S / y)
 
 
 def harmonic(m: ArrayLike, mu: float, d: float, gamma: float, delay: int) -> Harmonic:

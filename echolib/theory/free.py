@@ -14,7 +14,7 @@ def envelope(experiment: Experiment, turns: FloatArray) -> ComplexArray:
         gain, B = effects.onward(experiment.mu, d, gamma, turns)
         start = -1j * gain**2 * np.exp(-gamma * turns)
     else:
-        start, B = np.array(-1j), -2j * np.pi * experiment.mu * turns
+        start, B = np.array(-1j), np.multiply(-2j * np.pi * experiment.mu, turns)
     if effects.has_factor(experiment.effects):
         start = start * effects.factor(experiment, -1, 0, turns, 0.0)
     inverse = 1 / (1 + B)

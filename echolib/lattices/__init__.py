@@ -1,0 +1,5 @@
+"""An experiment from an Xsuite or pyAT lattice. Each code has a file; the physics is shared."""
+
+from echolib.lattices.reading import from_lattice
+
+__all__ = ["from_lattice"]

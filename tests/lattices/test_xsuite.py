@@ -1,0 +1,98 @@
+"""Lines in Xsuite whose answers are set by hand, or known from the radiation integrals."""
+
+import json
+
+import numpy as np
+import pytest
+
+import echolib as el
+
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::UserWarning")]
+BEAM = {
+    "emittance": 1e-7,
+    "other_emittance": 5e-8,
+    "momentum_spread": 1e-4,
+    "kick": 2e-3,
+    "q": 0.05,
+    "delay": 300,
+}
+
+
+@pytest.fixture(scope="module")
+def xt():
+    return pytest.importorskip("xtrack")
+
+
+def one_map(xt, qx=0.31, **more):
+    arc = xt.LineSegmentMap(
+        betx=10, bety=4, dnqx=[qx, 2, 300], dnqy=[0.18, -1, 0], **more,
+        det_xx=-3000, det_xy=5000, det_yx=5000, det_yy=700,
+    )  # fmt: skip
+    line = xt.Line([arc, xt.Marker()], ["arc", "end"])
+    line.particle_ref = xt.Particles(p0c=26e9)
+    return line
+
+
+@pytest.mark.parametrize("qx", [0.31, 0.69])
+@pytest.mark.parametrize("qs", [0, 0.004])
+def test_a_map_gives_back_what_it_was_built_from(xt, qx, qs):
+    line = one_map(xt, qx, **({"qs": qs, "bets": 200} if qs else {}))
+    e = el.from_lattice(line, **BEAM)
+    assert (e.tune, e.beta, e.tune_slope) == pytest.approx((qx, 10, -3000), rel=1e-4)
+    expected = {
+        "chromaticity": 2,
+        "second_chromaticity": 300,
+        "cross_slope": 5000,
+        "beta_ratio": 0.4,
+        "synchrotron_tune": qs,
+    }
+    assert {name: getattr(e.effects, name) for name in expected} == pytest.approx(
+        expected, rel=1e-3
+    )
+    assert e.emittance == 1e-7
+
+
+def test_the_vertical_plane(xt):
+    e = el.from_lattice(one_map(xt), **BEAM, plane="y")
+    found = e.tune, e.beta, e.tune_slope, e.effects.chromaticity, e.effects.beta_ratio
+    assert found == pytest.approx((0.18, 4, 700, -1, 2.5), rel=1e-4)
+
+
+def electron_ring(xt, compose=False):
+    env = xt.Environment()
+    env.particle_ref = xt.Particles(p0c=1e9, mass0=xt.ELECTRON_MASS_EV)
+    bend = env.new("b", xt.Bend, length=2, angle=np.pi / 12, edge_entry_angle=0, edge_exit_angle=0)
+    qf, qd = (env.new(name, xt.Quadrupole, length=0.2, k1=k) for name, k in [("qf", 3), ("qd", -3)])
+    cavity = env.new("rf", xt.Cavity, voltage=2e5, frequency=80 * 299792458 / 52.8, phase=np.pi)
+    return env.new_line(components=[qf, bend, qd, bend] * 12 + [cavity], compose=compose)
+
+
+def test_a_radiating_line_gives_its_equilibrium_and_is_untouched(xt):
+    line = electron_ring(xt)
+    integrals = line.twiss(method="4d", radiation_integrals=True)
+    line.configure_radiation(model="quantum")
+    before = json.dumps(line.to_dict(), default=str)
+    e = el.from_lattice(line, kick=1e-4, q=1e-3, delay=100, quadrupole=2)
+    assert json.dumps(line.to_dict(), default=str) == before
+    assert e.beta == pytest.approx(integrals.betx[2], rel=1e-3)
+    assert e.emittance == pytest.approx(integrals.rad_int_eq_gemitt_x, rel=0.03)
+    assert e.effects.momentum_spread == pytest.approx(integrals.rad_int_sigma_delta, rel=0.03)
+    rate = integrals.rad_int_damping_constant_x_s * integrals.t_rev0
+    assert e.effects.damping_rate == pytest.approx(rate, rel=0.03)
+    assert e.effects.growth_rate == pytest.approx(2 * e.effects.damping_rate)
+    assert e.effects.synchrotron_tune > 0
+
+
+def test_a_line_that_is_still_being_composed_stays_so(xt):
+    line, beam = electron_ring(xt, compose=True), BEAM | {"q": 1e-3, "kick": 1e-4}
+    assert el.from_lattice(line, **beam) == el.from_lattice(electron_ring(xt), **beam)
+    assert line.mode == "compose"
+
+
+def test_bad_lines_are_named(xt):
+    line = one_map(xt)
+    with pytest.raises(ValueError, match="nearest are 'end'"):
+        el.from_lattice(line, **BEAM, quadrupole="ende")
+    line.particle_ref = None
+    with pytest.raises(ValueError, match="no reference particle"):
+        el.from_lattice(line, **BEAM)
