@@ -153,7 +153,7 @@ def optimal_q(experiment: Experiment, order: int = 1, model: str = "exact") -> f
     q = 0.02 / max(1.0, abs(experiment.eta) * (1 + experiment.a**2 / 2), other_eta)
     steps = np.full(1 if theory is complete else 16, step)  # "complete" refuses a q that overshoots
     while q < _MAX_Q_SEARCHED:
-        ladder: FloatArray = np.cumprod(np.r_[q, steps])
+        ladder = np.cumprod(np.r_[q, steps], dtype=np.float64)
         heights = echo_amplitude(searched, order, model, q=ladder)
         # A fall, and not one of rounding noise.
         falls = np.flatnonzero((np.diff(heights) < 0) & (heights[:-1] > 1e-8 * scale))

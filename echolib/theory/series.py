@@ -96,6 +96,6 @@ def _sample(
         start, length = stop, min(1.2 * length, longest)
 
 
-def _real_product(matrix: FloatArray, columns: ComplexArray) -> ComplexArray:
+def _real_product(matrix: NDArray[np.floating], columns: ComplexArray) -> ComplexArray:
     """Return matrix @ columns without making the matrix complex."""
     return (matrix @ np.ascontiguousarray(columns).view(np.float64)).view(np.complex128)
