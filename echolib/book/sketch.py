@@ -21,19 +21,20 @@ def _ring(ax: Axes) -> None:
     ax.plot(*_place(np.linspace(0, 360, 200)), color=style.GREY, linewidth=1, linestyle="--")
     ax.plot(*beam[:, :-6], color=style.BLACK, linewidth=1.2)
     arrow = {"arrowstyle": "-|>", "color": style.BLACK, "shrinkA": 0, "shrinkB": 0}
-    ax.annotate("", beam[:, -1], beam[:, -7], arrowprops=arrow)
+    ax.annotate("", tuple(beam[:, -1]), tuple(beam[:, -7]), arrowprops=arrow)
     for degrees, name, marker, colour, side in (
         (120, "dipole kicker", "s", style.BLUE, "right"),
         (90, "quadrupole", "D", style.GREEN, "center"),
         (60, "monitor", "o", style.VERMILION, "left"),
     ):
         ax.plot(*_place(degrees), marker, color=colour, markersize=12, markeredgecolor="white")
-        ax.text(*_place(degrees, 1.22), name, ha=side)
+        ax.annotate(name, tuple(_place(degrees, 1.22)), ha=side)
     octupoles = _place(np.array([10, -55, -125, -190]))
     ax.plot(*octupoles, "8", color=style.GREY, markersize=10, markeredgecolor="white")
     pointer = {"arrowstyle": "-", "color": style.GREY, "linewidth": 0.8, "shrinkB": 7}
     words = "octupoles make\nthe tune depend\non the amplitude"
-    ax.annotate(words, octupoles[:, 1], (0, 0), ha="center", va="center", arrowprops=pointer)
+    target = tuple(octupoles[:, 1])
+    ax.annotate(words, target, (0, 0), ha="center", va="center", arrowprops=pointer)
     ax.set(xlim=(-1.7, 1.55), ylim=(-1.2, 1.45), aspect="equal")
     ax.set_axis_off()
 

@@ -22,6 +22,7 @@ def small(y=X, title="A title", start=2, log=False, readout=1):
         title=title,
         note="",
         error=0.1,
+        last_digit=1,
         sliders=[SmoothSlider("gain", steps(1, 3, 0.1), start, count=6)],
         x=Axis("x", 0, 1),
         y=Axis("height", 0.1, 1, log),

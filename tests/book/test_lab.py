@@ -19,6 +19,7 @@ def numbers(summary):
     return [float(text) for text in re.findall(r"\d\.\d+", summary.value)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [lab.pulse, lab.amplitude, lab.multiple_echoes, lab.spectrum])
 def test_every_control_redraws(make):
     open_figures = plt.get_fignums()

@@ -18,7 +18,14 @@ TABLE_1 = el.Experiment(
     tune=0.245, tune_slope=-3009.0, beta=10.0, emittance=9.7e-8, kick=1e-3, q=0.0, delay=1400
 )
 MODELS = {"QT": "qt", "DQT": "dqt", "exact": "exact"}
-SETTINGS = 25
+# Where a sweep over the middle of every cell of nodes finds a curve or a number furthest off.
+WORST = {
+    "pulse": [(0.152, 6), (0.092, 5.55), (0.014, 5.55)],
+    "amplitude": [(0.11, 4.1), (0.11, 0.55)],
+    "multiple_echoes": [(1.5, 2.2), (1.5, 4.65), (0.8, 7.55)],
+    "spectrum": [(0.8, 0.02825), (0.36, 0.01125), (0.36, 0.005)],
+    "delay_scan": [(6, 7)],
+}
 
 
 READ = """explorer => {
@@ -183,6 +190,7 @@ def moved(explorer, action, *arguments, **options):
     return view
 
 
+@pytest.mark.slow
 @EACH
 def test_keyboard_moves_every_slider(explore, name):
     explorer, check = explore(name), EXPLORERS[name][1]
@@ -207,12 +215,17 @@ def test_pointer_moves_every_slider_on_a_phone(explore, name):
 def test_the_stated_error_holds_between_the_nodes(explore, name):
     explorer, check = explore(name), EXPLORERS[name][1]
     sliders = explorer.get_by_role("slider").all()
-    # Steps of two irrational sizes spread the settings evenly over both sliders.
-    for fractions in np.outer(np.arange(1, SETTINGS + 1), [0.7548776662, 0.5698402910]) % 1:
-        for slider, fraction in zip(sliders, fractions, strict=True):
-            last = int(slider.get_attribute("max"))
-            assert last >= 100
-            slider.fill(str(round(fraction * last)))
+    lasts, ends = [int(slider.get_attribute("max")) for slider in sliders], []
+    assert min(lasts) >= 100
+    for key in ("Home", "End"):
+        for slider in sliders:
+            slider.press(key)
+        ends.append(np.array(list(View(explorer).sliders.values())))
+    # Steps of two irrational sizes spread further settings evenly over both sliders.
+    spread = np.outer(np.arange(1, 9), [0.7548776662, 0.5698402910]) % 1
+    for fractions in [*(WORST[name] - ends[0]) / (ends[1] - ends[0]), *spread]:
+        for slider, position in zip(sliders, fractions * lasts, strict=True):
+            slider.fill(str(round(position)))
         check(View(explorer))
 
 
@@ -231,7 +244,7 @@ def test_the_slider_passes_the_optimum_of_the_third_echo(explore, kick):
 
 def test_a_wrong_curve_is_noticed(explore):
     view = View(explore("pulse"))
-    view.curves["exact"] = view.curves["DQT"]
+    view.curves["exact"] = view.curves["QT"]
     with pytest.raises(AssertionError, match="exact"):
         check_pulse(view)
 

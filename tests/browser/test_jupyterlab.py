@@ -15,6 +15,8 @@ from playwright.sync_api import expect
 import echolib as el
 from echolib.book.paper import paper_experiment
 
+pytestmark = pytest.mark.slow
+
 PATIENCE = 180  # s; the first run compiles the tracking kernels
 LAB = ("pulse", "amplitude", "multiple_echoes", "spectrum")
 

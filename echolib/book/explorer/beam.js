@@ -18,7 +18,7 @@ function checkbox(words, checked, onChange) {
 }
 
 class LiveBeam extends Figure {
-  static Beam = Beam;
+  static Beam = Beam; // for tracking particles of one's own, as the tests do
 
   build({ title, note, fixed, sliders, clock, axes, particles, pace, autoplay }) {
     Object.assign(this, { fixed, pace, turn: 0, rest: 0, byHand: [], lastTurn: clock.values.at(-1) });
@@ -151,13 +151,13 @@ class LiveBeam extends Figure {
       this.byHand = [];
       this.retrack();
     }
-    this.rest = DWELL;
+    this.rest = this.playing ? DWELL : 0;
     this.wake();
   }
 
   play() {
-    if (this.turn === this.lastTurn) this.restart();
     this.playing = true;
+    if (this.turn === this.lastTurn) this.restart();
     write(this.playButton, "Pause");
     this.wake();
   }
@@ -174,13 +174,12 @@ class LiveBeam extends Figure {
 
   frame(now) {
     const running = this.playing && this.inSight;
-    if (running) this.run(Math.min((now - (this.before ?? now)) / 1000, LONGEST_FRAME));
-    this.before = running ? now : null;
+    if (running) this.run(Math.min((now - (this.lastFrame ?? now)) / 1000, LONGEST_FRAME));
     if (!this.monitor.done) this.drawSignal();
     this.drawBeam();
     this.request = 0;
-    if ((running && this.playing) || !this.monitor.done) this.wake();
-    else this.before = null;
+    this.lastFrame = running && this.playing ? now : null;
+    if (this.lastFrame !== null || !this.monitor.done) this.wake();
   }
 
   run(seconds) {

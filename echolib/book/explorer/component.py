@@ -144,19 +144,24 @@ def show(
     title: str,
     note: str,
     error: float,
+    last_digit: int,
     sliders: Sequence[SmoothSlider],
     x: Axis,
     y: Axis,
     marks: Sequence[Mark],
     readouts: Mapping[str, Readout | Peak],
 ) -> HTML:
-    """Return an explorer. `error` is the most by which interpolation moves a curve, along `y`."""
+    """Return an explorer that states its accuracy.
+
+    Interpolation moves a curve along `y` by at most `error`, and the last digit of a read-out by at
+    most `last_digit`.
+    """
     grid = tuple(slider.count for slider in sliders)
     content = {
         "title": title,
         "note": (
             f"{note} Between the computed settings the curves are interpolated to within "
-            f"{error:g}, and the numbers to within 2 in their last digit."
+            f"{error:g}, and the numbers to within {last_digit} in their last digit."
         ),
         "sliders": [slider.content() for slider in sliders],
         "x": x.content(),

@@ -1,7 +1,8 @@
 """The explorers that draw the theories, for the ring of the paper's Table 1.
 
-The count and spacing of each slider's nodes keep its explorer within the error that it states,
-which the browser tests check half-way between the nodes.
+The count and spacing of each slider's nodes keep its explorer within the errors that it states.
+They are largest half-way between the nodes, in the sharp dips of an envelope. The browser tests
+check them there.
 """
 
 from collections.abc import Callable, Sequence
@@ -63,7 +64,8 @@ def pulse() -> HTML:
         "pulse",
         title="The echo pulse",
         note=f"Raise q until the pulse splits; a larger kick splits it sooner. {_RING} {_BEAM}",
-        error=0.01,
+        error=0.015,
+        last_digit=2,
         sliders=sliders,
         x=Axis("turn", turns[0], turns[-1]),
         y=Axis("envelope / dipole kick", 0, 0.6),
@@ -94,7 +96,8 @@ def amplitude() -> HTML:
         "amplitude",
         title="The amplitude of the echo against the quadrupole kick",
         note=f"A larger emittance or dipole kick needs a weaker quadrupole. {_RING}",
-        error=0.003,
+        error=0.005,
+        last_digit=1,
         sliders=sliders,
         x=Axis("quadrupole kick q (log scale)", q[0], q[-1], log=True),
         y=Axis("echo at 2τ / dipole kick", 0, 0.6),
@@ -129,6 +132,7 @@ def multiple_echoes() -> HTML:
             f"curve. {_RING} {_BEAM}"
         ),
         error=0.02,
+        last_digit=5,
         sliders=sliders,
         x=Axis("turn", 0, turns[-1]),
         y=Axis("envelope / dipole kick", 0, 1),
@@ -178,7 +182,8 @@ def spectrum() -> HTML:
             "them from the bare tune by 2μ and 3μ. In μ = ν′ε and in the linear curve, ε includes "
             f"its growth after the 1 mm kick. {_RING}"
         ),
-        error=0.01,
+        error=0.005,
+        last_digit=3,
         sliders=sliders,
         x=Axis("tune", tunes[0], tunes[-1]),
         y=Axis("amplitude / its maximum", 0, 1.05),
@@ -227,6 +232,7 @@ def delay_scan() -> HTML:
             f"{abs(_BASE.Q):.3f}. {_BEAM}"
         ),
         error=0.001,
+        last_digit=1,
         sliders=[chromaticity, growth],
         x=Axis("delay τ [turns]", delays[0], delays[-1]),
         y=Axis("echo at 2τ / dipole kick", 0, 0.5),
