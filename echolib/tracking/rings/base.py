@@ -30,6 +30,7 @@ class TurnMap(NamedTuple):
     Attributes:
         step: `step(u, v, rows, constants, dice)` returns (u, v) a turn later, and is `inlined`.
             It must leave a particle at the origin where it is, since the lost ones wait there.
+            `lanes.roll` and `lanes.gaussian` turn `dice` into random steps.
         constants: Numbers and arrays for the step, in a tuple that is best named.
         frame: (ux, vx, vp). The step works on u = ux·x and v = vx·x + vp·p.
         cost: Time of a step, in octupole cells, roughly. It sets how often Ctrl-C is looked for.
