@@ -94,7 +94,7 @@ def settle(_app: Sphinx, env: BuildEnvironment) -> list[str]:
     """Check the whole book, and return the pages, read or not, whose references have changed."""
     book = catalogue(env)
     if faults := list(book.faults()):
-        _LOGGER.info("broken references:\n  %s", "\n  ".join(faults))
+        _LOGGER.warning("broken references:\n  %s", "\n  ".join(faults))
 
     old = book.targets
     new = {anchor: target for target in book.in_order() for anchor in target.anchors}

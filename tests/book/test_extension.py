@@ -137,3 +137,19 @@ def test_imports_and_live_sliders_are_folded(book):
     assert "JupyterLab" in sliders.summary.text
     assert not imports.summary.has_attr("aria-label")
     assert work.details is None
+
+
+def test_a_number_displayed_nowhere_or_twice_fails_every_build(book):
+    book.write("a", "(9.1), Figure 7, [it](#figure-absent)")
+    book.write("b", output("text/html", table(["Where"], [[Link("Below (9.2)", "a.ipynb")]]).data))
+    book.write("c", r"$$a \tag{3.10}$$", figure(), "**Figure 4: again.**")
+    for warnings in (book.build(), book.build()):
+        for name, page in [
+            ("(9.1)", "a"),
+            ("Figure 7", "a"),
+            ("#figure-absent", "a"),
+            ("(9.2)", "b"),
+        ]:
+            assert f"{name} is displayed nowhere, but {page} mentions it" in warnings
+        for name in ("(3.10)", "Figure 4"):
+            assert f"{name} is displayed more than once: theory, c" in warnings
