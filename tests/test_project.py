@@ -27,6 +27,7 @@ MAY_IMPORT = {
     "tracking": BASE,
     "spectrum": BASE,
     "verify": BASE,
+    "lattices": BASE,
     "measure": BASE | {"theory", "tracking", "spectrum"},
 }
 
