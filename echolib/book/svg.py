@@ -5,6 +5,7 @@ import io
 import re
 
 import matplotlib as mpl
+import numpy as np
 from IPython import get_ipython
 from matplotlib.artist import Artist
 from matplotlib.collections import Collection, QuadMesh
@@ -26,7 +27,7 @@ def _vertices(layer: Artist) -> int:
             path = path.cleaned(layer.get_transform(), remove_nans=True, simplify=True)
         return marks + len(path)
     if isinstance(layer, QuadMesh):
-        return _MARK * layer.get_coordinates().size
+        return _MARK * np.size(layer.get_coordinates())
     if isinstance(layer, Collection):
         marks = len(layer.get_offsets()) + len(layer.get_paths())  # type: ignore[arg-type]
         return _MARK * marks + sum(map(len, layer.get_paths()))
@@ -51,6 +52,7 @@ def _palette(bitmap: re.Match[str]) -> str:
 def render(figure: Figure) -> str:
     """Return `figure` as SVG. The same figure always gives the same text."""
     for axes in figure.axes:
+        axes.get_xlim()  # settles the automatic limits, on which smoothness depends
         for layer in (*axes.lines, *axes.collections):
             if _vertices(layer) > _DENSE:
                 layer.set_rasterized(True)

@@ -18,7 +18,7 @@ NOISE = np.random.default_rng(0).random(X.size)
 LAYERS = {
     "a smooth curve": (lambda ax: ax.plot(X, X**2), 0),
     "a few points": (lambda ax: ax.errorbar(X[:30], NOISE[:30], 0.1, fmt="o"), 0),
-    "a signal": (lambda ax: ax.plot(X, NOISE), 1),
+    "a signal": (lambda ax: ax.plot(X, 1e-9 * NOISE), 1),
     "many markers": (lambda ax: ax.plot(X, X, "."), 1),
     "a cloud": (lambda ax: ax.scatter(X, NOISE, s=1), 1),
     "a mesh": (lambda ax: ax.pcolormesh(NOISE.reshape(100, -1)), 1),
