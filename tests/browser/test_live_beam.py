@@ -160,11 +160,11 @@ def test_every_slider_sets_the_beam_that_echolib_tracks(open_beam):
 @pytest.mark.parametrize(
     "moves",
     [
-        {"diffusion": 0.25},
+        {"diffusion": 0.5},
         {"diffusion": 1, "delay": 0.15, "quadrupole q": 0.6},
         {"chromaticity": 0.4},
         {"chromaticity": 1, "detuning": 0.1, "delay": 0.9},
-        {"diffusion": 0.1, "chromaticity": 0.3, "dipole kick": 0.5},
+        {"diffusion": 0.2, "chromaticity": 0.3, "dipole kick": 0.5},
     ],
     ids=" ".join,
 )

@@ -25,7 +25,7 @@ class LiveBeam extends Figure {
     this.rows = Array.isArray(particles) ? particles : gaussianBeam(particles);
     this.clouds = [new PhaseSpace(axes.phase_space), new AngleAction(axes.angle_action)];
     this.signal = new Signal(axes.signal, (turn) => this.scrub(turn));
-    this.event = this.clouds[1].axes.stage.appendChild(html("div", { class: "echo-event" }));
+    this.event = this.signal.axes.stage.appendChild(html("div", { class: "echo-event" }));
 
     this.clock = new Control(clock, () => this.scrub(this.clock.value));
     this.playButton = button("Play", () => (this.playing ? this.pause() : this.play()), "echo-main");

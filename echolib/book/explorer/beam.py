@@ -11,7 +11,7 @@ from echolib.experiment import Effects, Experiment
 # The paper's ring in round numbers, with a 2 mm beam. The short delay leaves few windings, so the
 # eye can follow the filament. ντ is whole, so the turning frame is (x, p) at the quadrupole kick.
 # q lies between the optima of the first two echoes. The momentum spread does nothing until the
-# chromaticity is raised, and the synchrotron period is no delay that the slider reaches.
+# chromaticity is raised, and the synchrotron period is longer than any delay.
 EXPERIMENT = Experiment(
     tune=0.245,
     tune_slope=-3000.0,
@@ -30,7 +30,7 @@ _SLIDERS = {
     "q": Slider("quadrupole q", steps(0, 0.3, 0.002), EXPERIMENT.q),
     "a": Slider("dipole kick", steps(1, 5, 0.02), round(EXPERIMENT.a, 10), "σ"),
     "tune_slope": Slider("detuning ν′", steps(0, -6000, 50), EXPERIMENT.tune_slope, "/m"),
-    "growth_percent": Slider("diffusion", steps(0, 0.2, 0.002), 0, "%/turn"),
+    "growth_percent": Slider("diffusion", steps(0, 0.1, 0.001), 0, "%"),
     "chromaticity": Slider("chromaticity", steps(0, 4, 0.05), 0),
 }
 

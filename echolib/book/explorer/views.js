@@ -122,7 +122,7 @@ class Signal {
     this.curtain = axes.stage.appendChild(html("div", { class: "echo-past" }, past));
     this.times = axes.layer();
     this.echo = html("span", { class: "echo-key echo-reading" });
-    this.node = titled("monitor", "The monitor's signal", axes, this.echo);
+    this.node = titled("monitor", "Monitor's signal", axes, this.echo);
 
     const scrub = (event) => {
       if (!axes.stage.hasPointerCapture(event.pointerId)) return;
