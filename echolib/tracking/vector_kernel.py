@@ -21,7 +21,7 @@ from echolib.tracking.lanes import Rows, counters, deviate, load, store, streams
 from echolib.tracking.rings.base import SPARE_ROWS, Prepare, Step, TurnMap
 from echolib.tracking.simd import GROUP, total, within
 
-_U, _V, _ALIVE = range(3)  # the kernel's own rows
+_U, _V, _ALIVE, _NOISE = range(4)  # the kernel's own rows
 _CACHE_LINE = 64  # bytes. A vector that straddles two lines takes twice as long to load.
 
 
@@ -34,11 +34,11 @@ def build(
     further = 2 * (turn_map.planes + turn_map.tallies)
 
     def advance(beam: FloatArray, start: int, key: int, sums: FloatArray) -> None:
-        size = (4 + further + SPARE_ROWS) * GROUP
+        size = (5 + further + SPARE_ROWS) * GROUP
         memory = np.zeros(size + _CACHE_LINE // 8)
         rows = memory[-memory.ctypes.data % _CACHE_LINE // 8 :][:size].reshape(-1, GROUP)
-        own, numbers = rows[:3], rows[3:4].view(np.uint64)
-        loop(beam, turn_map.constants, run, start, key, sums, own, numbers, rows[4:])
+        own, numbers = rows[:4], rows[4:5].view(np.uint64)
+        loop(beam, turn_map.constants, run, start, key, sums, own, numbers, rows[5:])
 
     advance(np.empty((0, 2 + further)), 0, 0, np.empty((0, 1)))  # so that a failure comes now
     return advance
@@ -82,9 +82,11 @@ def compiled_loop(step: Step, prepare: Prepare, noisy: bool) -> Callable[..., No
                     if turn < start + row:
                         turn += 1
                         dice = counters(starts, turn), load(own, _ALIVE)
+                        if noisy:  # drawn first, so that the processor overlaps it with the step
+                            store(own, _NOISE, deviate(dice))
                         u, v = step(u, v, rows, ring, dice)
                         if noisy:
-                            v = v + noise * vp * deviate(dice)
+                            v = v + noise * vp * load(own, _NOISE)
                             prepare(u, v, rows, ring)
                     if not within(u, limit):
                         break
