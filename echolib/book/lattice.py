@@ -37,6 +37,19 @@ def esrf_ring() -> at.Lattice:
         return at.load_lattice(path).enable_6d(copy=True)
 
 
+def tracked_momentum_factor(e: Experiment, rate: float, n_particles: int = 8192) -> float:
+    """Return |M₁| at 2τ when δ is damped at `rate` and excited, from tracking δ alone."""
+    rng, tune = np.random.default_rng(0), e.effects.synchrotron_tune
+    delta, late = rng.standard_normal((2, n_particles))  # both over their rms
+    c, s = np.cos(2 * np.pi * tune), np.sin(2 * np.pi * tune)
+    phase = np.zeros(n_particles)
+    for turn in range(2 * e.delay):
+        phase += delta if turn >= e.delay else -delta
+        delta = delta * (1 - 2 * rate) + rng.normal(0, np.sqrt(4 * rate), n_particles)
+        delta, late = c * delta - s * late, s * delta + c * late
+    return float(abs(np.exp(2j * np.pi * e.effects.chromatic_spread * phase).mean()))
+
+
 def _matched_beam(ring: at.Lattice, e: Experiment, n_particles: int, seed: int) -> np.ndarray:
     """Return a Gaussian beam matched to a ring without radiation, shaped (6, particle)."""
     orbit, A = ring.find_orbit()[0], at.amat(ring.find_m66()[0])

@@ -17,6 +17,7 @@ class Radiation:
     damping_rates: Pair
     emittances: Pair
     momentum_spread: float
+    longitudinal_damping_rate: float
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,9 @@ class Machine:
     track: Callable[[FloatArray, int], FloatArray]
     passes: int = 1
     doubts: tuple[str, ...] = ()
+
+
+CAVITIES_OFF = "The lattice's cavities are off, so the beam is taken to coast and not to radiate."
 
 
 def element_index(names: Sequence[str], quadrupole: str | int) -> int:

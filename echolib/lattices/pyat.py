@@ -4,7 +4,7 @@ import at
 import numpy as np
 
 from echolib._checks import FloatArray
-from echolib.lattices.machine import Machine, Radiation, element_index
+from echolib.lattices.machine import CAVITIES_OFF, Machine, Radiation, element_index
 
 _STEP = 1e-4  # in δ, for the chromaticities
 
@@ -33,10 +33,7 @@ def read(lattice: at.Lattice, quadrupole: str | int) -> Machine:
     if radiates and not bunched:
         raise ValueError("it radiates, but has no cavity switched on to give the energy back")
     if cavities and not bunched:
-        doubts = (
-            "The lattice's cavities are off, so the beam is taken to coast and not to radiate."
-            " For a bunch, pass lattice.enable_6d(copy=True).",
-        )
+        doubts = (f"{CAVITIES_OFF} For a bunch, pass lattice.enable_6d(copy=True).",)
     return Machine(
         tunes=tuple(tunes),
         betas=tuple(start.beta),
@@ -80,4 +77,5 @@ def _radiation(ring: at.Lattice) -> Radiation:
         damping_rates=tuple(1 / (beam.Tau[:2] * ring.revolution_frequency)),
         emittances=tuple(np.maximum(beam.emittances[:2], 0)),
         momentum_spread=beam.sigma_e,
+        longitudinal_damping_rate=1 / (beam.Tau[2] * ring.revolution_frequency),
     )

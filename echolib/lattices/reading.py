@@ -13,7 +13,7 @@ from echolib.lattices.machine import Machine
 
 _SMALL_ACTION = 0.002  # of the kicked beam's mean action: where the slopes are taken
 _COUPLED = 0.01  # share of a mode's action in the other plane
-_DISPERSIVE = 0.01  # share of the echo that dispersion at the quadrupole may take
+_UNMODELLED = 0.01  # share of the echo that an effect outside the model may take
 _CURVED = 0.1  # share by which the tune shift may leave its tangent
 _OUT_OF_EQUILIBRIUM = 0.2  # share by which a given emittance may differ from the lattice's
 
@@ -34,8 +34,8 @@ def from_lattice(
 
     The lattice is taken as it stands, and is not changed. Its beam coasts unless a cavity is on,
     and radiates only if radiation is on. The slopes are tangents at zero amplitude. A UserWarning
-    tells of coupling, of dispersion at the quadrupole, and of a tune that is not linear in the
-    action out to the kick.
+    tells of coupling, of dispersion at the quadrupole, of a tune that is not linear in the action
+    out to the kick, and of what radiation does through the chromaticity.
 
     Args:
         lattice: An `xtrack.Line`, or an `at.Lattice`, which may be one period of its ring.
@@ -137,12 +137,20 @@ def _linear_doubts(e: Experiment, modes: Modes, i: int) -> list[str]:
     # The quadrupole kicks a particle by q·D·δ as well, which changes its action and so its phase.
     offset = machine.dispersions[i] * e.effects.momentum_spread / e.sigma
     loss = -math.expm1(-((e.Q * offset) ** 2) * (e.a**2 + 6) / 4)
-    if loss > _DISPERSIVE:
+    if loss > _UNMODELLED:
         doubts.append(
             f"The dispersion at the quadrupole, {machine.dispersions[i]:.3g} m, may take about"
             f" {loss:.0%} of the echo. The model has no dispersion."
         )
     if machine.radiation:
+        # Emission also makes each particle's synchrotron amplitude wander: Eq. (L.1).
+        swing = e.effects.chromatic_spread / e.effects.synchrotron_tune
+        kept = math.exp(-2 * machine.radiation.longitudinal_damping_rate * e.delay * swing**2)
+        if 1 - kept > _UNMODELLED:
+            doubts.append(
+                f"Radiation also disturbs the momentum, which leaves only about {kept:.2f} of the"
+                " echo at this delay, and less at longer ones. The model does not include this."
+            )
         natural = machine.radiation.emittances[i]
         if abs(natural / e.emittance - 1) > _OUT_OF_EQUILIBRIUM:
             doubts.append(

@@ -4,7 +4,7 @@ import numpy as np
 import xtrack
 
 from echolib._checks import FloatArray
-from echolib.lattices.machine import Machine, Radiation, element_index
+from echolib.lattices.machine import CAVITIES_OFF, Machine, Radiation, element_index
 
 _COORDINATES = ("x", "px", "y", "py")
 
@@ -30,11 +30,13 @@ def read(lattice: xtrack.Line, quadrupole: str | int) -> Machine:
             damping_rates=tuple(whole.damping_constants_turns[:2]),
             emittances=(whole.eq_gemitt_x, max(whole.eq_gemitt_y, 0.0)),
             momentum_spread=np.sqrt(whole.eq_gemitt_zeta / whole.bets0),
+            longitudinal_damping_rate=whole.damping_constants_turns[2],
         )
         line.configure_radiation(model=None)
     optics = line.twiss(method="4d")
     if not radiates and _bunches(line, optics.particle_on_co):
         synchrotron_tune = abs(line.twiss(method="6d").qs)
+    has_cavity = any(isinstance(element, xtrack.Cavity) for element in line.elements)
     line.tracker.track_flags.XS_FLAG_KILL_CAVITY_KICK = True
     orbit = np.array([optics[name][0] for name in _COORDINATES])[:, np.newaxis]
 
@@ -55,6 +57,7 @@ def read(lattice: xtrack.Line, quadrupole: str | int) -> Machine:
         synchrotron_tune=synchrotron_tune,
         radiation=radiation,
         track=track,
+        doubts=(CAVITIES_OFF,) if has_cavity and not synchrotron_tune else (),
     )
 
 

@@ -90,14 +90,17 @@ def _model(model: str | None, scan: Sequence[Experiment]) -> str:
 
 
 def _growing(e: Experiment, D1: float) -> Experiment:
-    """Return the experiment with the diffusion D₁ in place of its own."""
-    _checks.real("D1/emittance²", D1 / e.emittance**2, high=1)
-    return e.replace(effects=e.effects.replace(growth_rate=D1 / e.emittance**2))
+    """Return the experiment with D₁ in place of its own, and the same ratio between the planes."""
+    rate, old = _checks.real("D1/emittance²", D1 / e.emittance**2, high=1), e.effects
+    other = old.other_growth_rate * (rate / old.growth_rate if old.growth_rate else 1)
+    return e.replace(effects=old.replace(growth_rate=rate, other_growth_rate=min(other, 1)))
 
 
 @functools.lru_cache(maxsize=1024)
 def _recalled_echo(e: Experiment, D1: float, model: str) -> float:
-    """Return `diffused_echo`. Repeated fits of one scan all start from the same values of D₁."""
+    """Return the echo under D₁. Repeated fits of one scan all start from the same values of it."""
+    if model == "exact":
+        return echo_amplitude(_growing(e, D1))
     return diffused_echo(e, D1=D1, model=model)
 
 
@@ -111,8 +114,9 @@ def fit_diffusion(
     """Fit D₁ ≥ 0 of `diffused_echo` to the echoes of a scan, with D₀ = 0.
 
     The experiments' parameters are taken as exact, and so are their effects but `growth_rate`,
-    which D₁ replaces. A UserWarning tells of a scan outside the model's range, a large misfit,
-    echoes lost in the noise, or a D₁ that is not significant. `fit_scan` starts from raw records.
+    which D₁ replaces. If both planes' growth rates are given, their ratio is kept. A UserWarning
+    tells of a scan outside the model's range, a large misfit, echoes lost in the noise, or a D₁
+    that is not significant. `fit_scan` starts from raw records.
 
     Args:
         experiments: Two or more, of one beam. They may differ in q and kick as well as in delay.
@@ -123,7 +127,6 @@ def fit_diffusion(
     scan, measured, sigma = _checked_scan(experiments, amplitudes, errors)
     model = _model(model, scan)
     given = max(e.effects.growth_rate for e in scan) * scan[0].emittance ** 2
-    scan = [_growing(e, 0.0) for e in scan]
     unit = 1 / max(alpha(e, 1.0) for e in scan)  # the D₁ that makes the largest α₁ equal to 1
     most = min(1e6, scan[0].emittance ** 2 / unit / 2) if model == "exact" else 1e6
 
@@ -148,6 +151,13 @@ def fit_diffusion(
     notes = _outside_range(scan, D1, model)
     if given:
         notes.append(f"D1 is the whole diffusion: it replaces the given {given:.3g} m²/turn.")
+    if 2 * error < D1 and any(
+        e.effects.cross_slope and not e.effects.other_growth_rate for e in scan
+    ):
+        notes.append(
+            "The other plane is taken not to diffuse. If it does, D1 is too high: give both growth"
+            " rates, in the ratio that you expect."
+        )
     if special.chdtrc(freedom, chi2) < _UNLIKELY:
         notes.append("The misfit is large: the model or the errors do not describe the scan.")
     if (measured < 3 * sigma).any():

@@ -4,9 +4,12 @@ import bisect
 import dataclasses
 import math
 
+import numpy as np
+
 from echolib import _checks
 from echolib.experiment import Effects, Experiment
 from echolib.measure.best_delay import best_delay
+from echolib.theory import exact
 from echolib.theory.integrals import MAX_A
 from echolib.theory.models import decoherence, echo_amplitude, optimal_q
 
@@ -14,6 +17,7 @@ DECOHERED = 0.01  # the share of the first signal that may be left at the quadru
 _MAX_DELAY = 10**8
 _CLEAR_SIGNAL = 3.0
 _WORTH_A_NOTE = 1.2  # how much larger the echo of a forbidden delay must be, to be mentioned
+_NO_ECHO = 1e-3  # of the kick
 _AS_LONG = 0.98  # of max_delay: the search prefers a slightly shorter delay that is nearly as good
 _WHOLE_PERIODS = 0.1  # how near a whole number of synchrotron periods counts as one
 # Each effect that has a cost, and the fields that switch it off.
@@ -183,7 +187,7 @@ class _Search:
         e, to_decohere = self.best(e), self.to_decohere(e)
         periods = e.delay / e.effects.synchrotron_period
         if e.delay < to_decohere:
-            notes = [f"max_delay binds: the beam needs {to_decohere} turns to decohere."]
+            notes = [f"max_delay binds: the beam needs {to_decohere} turns to decohere for good."]
         elif round(periods) and abs(periods - round(periods)) < _WHOLE_PERIODS:
             notes = [f"The delay is {periods:.2f} synchrotron periods: a whole number refocuses."]
         elif e.delay == to_decohere:
@@ -201,7 +205,7 @@ class _Search:
                 f"A delay of {early.delay} turns with q = {early.q:.3g} gives {echo:.1%} of the"
                 f" kick, but with {remnant(early, early.delay):.0%} of the first signal left."
             )
-        return e, notes
+        return e, notes + _late_peak(e)
 
     def costs(self, e: Experiment) -> dict[str, float]:
         """Return the share of the echo that each effect takes from the best plan without it."""
@@ -213,6 +217,20 @@ class _Search:
                 without = max(echo_amplitude(freed), echo_amplitude(self.best(freed)))
                 costs[name] = 1 - echo_amplitude(e) / without if without else 0.0
         return costs
+
+
+def _late_peak(e: Experiment) -> list[str]:
+    """Say so if damping, which slows the unwinding, puts the echo's peak well after 2τ."""
+    if not e.effects.damping_rate:
+        return []
+    turns = np.unique(np.linspace(2 * e.delay, 4 * e.delay, 400).round())
+    echo = np.abs(exact.term(e, 1, turns, e.q))
+    if echo.max() <= max(_WORTH_A_NOTE * echo[0], _NO_ECHO):
+        return []
+    return [
+        f"Damping delays the echo: it peaks at {echo.max():.1%} of the kick near turn"
+        f" {turns[echo.argmax()]:.0f}. The figures above are those of turn {2 * e.delay}."
+    ]
 
 
 def _without(e: Experiment, name: str) -> Experiment:

@@ -65,7 +65,8 @@ def test_the_quadrupole_stands_where_the_caller_says_and_the_lattice_is_untouche
 
 def test_a_radiating_cell_gives_the_whole_rings_equilibrium():
     lattice = esrf_ring()
-    e = el.from_lattice(lattice, kick=1e-3, q=0.01, delay=287)
+    with pytest.warns(UserWarning, match="disturbs the momentum.* 0.66 of"):
+        e = el.from_lattice(lattice, kick=1e-3, q=0.01, delay=287)
     whole = lattice.disable_6d(copy=True).radiation_parameters()  # from the radiation integrals
     assert (e.tune, e.effects.chromaticity) == pytest.approx((76.21, 5.734), abs=1e-3)
     assert e.emittance == pytest.approx(whole.emittances[0], rel=0.01)
@@ -83,7 +84,7 @@ def test_a_radiating_cell_gives_the_whole_rings_equilibrium():
 def test_random_emission_is_read_as_its_mean():
     mean = esrf_ring()
     random = mean.enable_6d(dipole_pass="BndMPoleSymplectic4QuantPass", copy=True)
-    a, b = (el.from_lattice(x, kick=1e-3, q=0.01, delay=287) for x in (mean, random))
+    a, b = (el.from_lattice(x, kick=1e-3, q=0.01, delay=1) for x in (mean, random))
     assert b.effects.growth_rate == pytest.approx(a.effects.growth_rate)
 
 

@@ -89,6 +89,14 @@ def test_a_line_that_is_still_being_composed_stays_so(xt):
     assert line.mode == "compose"
 
 
+def test_a_cavity_without_voltage_is_named(xt):
+    line = electron_ring(xt)
+    line["rf"].voltage = 0
+    with pytest.warns(UserWarning, match="cavities are off"):
+        e = el.from_lattice(line, **BEAM | {"q": 1e-3, "kick": 1e-4})
+    assert e.effects.synchrotron_tune == 0
+
+
 def test_bad_lines_are_named(xt):
     line = one_map(xt)
     with pytest.raises(ValueError, match="nearest are 'end'"):

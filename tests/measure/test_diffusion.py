@@ -167,9 +167,24 @@ def test_chromaticity_is_taken_for_diffusion_only_if_it_is_not_given():
 
 def test_the_fit_finds_the_whole_diffusion_of_a_real_ring():
     with pytest.warns(UserWarning, match="replaces the given 4e-19"):
-        fit = el.fit_diffusion(*tracked_scan(RING.replace(growth_rate=4e-5)))
+        fit = el.fit_diffusion(
+            *tracked_scan(RING.replace(growth_rate=4e-5, other_growth_rate=4e-5))
+        )
     assert pytest.approx(4e-19, abs=3 * fit.error) == fit.D1
     assert fit.error < 0.1 * fit.D1
+
+
+def test_the_other_planes_diffusion_is_tied_or_named():
+    def scan(rate):
+        effects = RING.replace(cross_slope=3e5, growth_rate=rate, other_growth_rate=rate)
+        return [e.replace(effects=effects) for e in delay_scan(2, 0.03, (60, 80, 100, 120))]
+
+    amplitudes = echoes(scan(2e-5))
+    with pytest.warns(UserWarning, match="other plane is taken not to diffuse"):
+        assert el.fit_diffusion(scan(0), amplitudes, 0.01).D1 > 1.3 * 2e-19
+    with pytest.warns(UserWarning, match="replaces the given"):
+        tied = el.fit_diffusion(scan(1e-7), amplitudes, 0.01)
+    assert pytest.approx(1, rel=1e-3) == tied.D1 / 2e-19
 
 
 @pytest.mark.parametrize(

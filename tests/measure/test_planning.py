@@ -141,6 +141,15 @@ def test_diffusion_has_a_cost_where_damping_alone_would_stop_the_decoherence():
     assert p.costs["growth_rate"] > 0.5
 
 
+def test_an_echo_that_damping_delays_is_found():
+    p = plan(effects=el.Effects(damping_rate=2e-4))
+    e = p.experiment
+    envelope = abs(el.centroid(e, np.arange(2 * e.delay, 4 * e.delay))) / e.kick
+    (note,) = [note for note in p.notes if "Damping delays" in note]
+    assert float(note.split("at ")[1].split("%")[0]) == pytest.approx(100 * envelope.max(), abs=1)
+    assert "Damping delays" not in str(plan(effects=el.Effects(damping_rate=1e-6)))
+
+
 def test_effects_that_move_nothing_change_nothing():
     assert plan(effects=el.Effects(momentum_spread=1e-3)).echo == plan().echo
 
