@@ -25,7 +25,6 @@ class LiveBeam extends Figure {
     this.rows = Array.isArray(particles) ? particles : gaussianBeam(particles);
     this.clouds = [new PhaseSpace(axes.phase_space), new AngleAction(axes.angle_action)];
     this.signal = new Signal(axes.signal, (turn) => this.scrub(turn));
-    this.event = this.signal.axes.stage.appendChild(html("div", { class: "echo-event" }));
 
     this.clock = new Control(clock, () => this.scrub(this.clock.value));
     this.playButton = button("Play", () => (this.playing ? this.pause() : this.play()), "echo-main");
@@ -208,9 +207,8 @@ class LiveBeam extends Figure {
     if (this.beam.turn > this.turn) this.beam = new Beam(this.rows, this.ring);
     this.beam.advance(this.turn);
     for (const cloud of this.clouds) cloud.draw(this.beam, this.colours);
-    this.signal.moveTo(this.turn);
+    this.signal.moveTo(this.turn, this.happening());
     this.clock.position = Math.floor(this.turn);
-    write(this.event, this.happening());
   }
 
   happening() {

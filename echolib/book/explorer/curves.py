@@ -226,8 +226,8 @@ def delay_scan() -> HTML:
         note=(
             "Chromaticity spares the echo whenever the delay is a whole number of synchrotron "
             f"periods, here {period} turns. Diffusion, which adds d times the emittance on each "
-            "turn, never does. The curves are exact solutions "
-            f"for the ring of Table 1, a {1e3 * _BASE.kick:g} mm kick and a momentum spread of "
+            "turn, never does. The curves are exact solutions for the ring of Table 1, a "
+            f"{1e3 * _BASE.kick:g} mm kick and a momentum spread of "
             f"{100 * ring.momentum_spread:g}%. q falls as 1/τ, which holds |Q| at "
             f"{abs(_BASE.Q):.3f}. {_BEAM}"
         ),

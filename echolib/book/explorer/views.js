@@ -121,6 +121,7 @@ class Signal {
     future.classList.add("echo-future");
     this.curtain = axes.stage.appendChild(html("div", { class: "echo-past" }, past));
     this.times = axes.layer();
+    this.event = axes.stage.appendChild(html("div", { class: "echo-event" }));
     this.echo = html("span", { class: "echo-key echo-reading" });
     this.node = titled("monitor", "Monitor's signal", axes, this.echo);
 
@@ -159,7 +160,10 @@ class Signal {
     write(this.echo, due ? `envelope at 2τ: ${monitor.envelope(due[0]).toFixed(2)}` : "");
   }
 
-  moveTo(turn) {
-    this.curtain.style.width = `${100 * fraction(this.axes.xAxis, turn)}%`;
+  moveTo(turn, happening) {
+    const at = `${100 * fraction(this.axes.xAxis, turn)}%`;
+    this.curtain.style.width = at;
+    write(this.event, happening);
+    Object.assign(this.event.style, { left: at, translate: `-${at}` }); // over the turn, and within the axes
   }
 }
