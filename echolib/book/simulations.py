@@ -88,7 +88,7 @@ def table_2_traces(setup: Setup = STANDARD) -> list[Trace]:
 
 def table_2(setup: Setup = STANDARD) -> FloatArray:
     """Return the tracked peaks of Table 2 over the kick, shaped (seed, kick, echo)."""
-    return np.moveaxis([[t.peak(1), t.peak(2)] for t in table_2_traces(setup)], 2, 0)
+    return np.array([[t.peak(1), t.peak(2)] for t in table_2_traces(setup)]).transpose(2, 0, 1)
 
 
 def _up_to_the_peak(e: el.Experiment, order: int) -> range:
