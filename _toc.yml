@@ -28,6 +28,7 @@ parts:
     chapters:
       - file: chapters/plan
       - file: chapters/fit
+      - file: chapters/scan
   - caption: Reference
     chapters:
       - file: chapters/notation

@@ -57,14 +57,14 @@ def _stray_echo(shot: Shot, start: int) -> list[str]:
     if (row := find_echo.burst(shot)) is None:
         return []
     delay = round((row - start) / 2)
-    found = f"The oscillation returns near row {row}, as an echo would with delay={delay}"
+    found = f"The oscillation returns near row {row}, as an echo would at a delay of about {delay}"
     if shot.delay is None:
         return [
             f"{found}. If there was a quadrupole kick, give its delay. If not, a bunch with"
             f" chromaticity may be recohering, at a synchrotron tune near {1 / (row - start):.2g}."
         ]
-    # The pulse's middle is known to about a time of decay, and a strong kick skews it.
-    slack = 0.08 / shot.decays[0].line_width + 0.03 * shot.delay
+    # The pulse's middle is known to a fraction of a time of decay, and a strong kick skews it.
+    slack = 0.025 / shot.decays[0].line_width + 0.02 * shot.delay
     return [f"{found}, not {shot.delay}. Check the delay."] * (abs(delay - shot.delay) > slack)
 
 

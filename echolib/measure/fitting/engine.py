@@ -74,9 +74,10 @@ def _settled(records: list[Record], readings: list[Reading]) -> tuple[list[Recor
     readings = sorted(readings, key=lambda reading: solver.cost(records, reading))
     records = uncertainties.weighted(records, readings[0])
     best = solver.refine(records, readings[0], steps=15)
-    limit = solver.cost(records, best) + 100 * uncertainties.common_variance(records, best)
+    variance = uncertainties.common_variance(records, best)
+    limit = solver.cost(records, readings[0]) + 3 * PLAUSIBLE * variance
     close = [reading for reading in readings[1:3] if solver.cost(records, reading) < limit]
-    return records, [best, *(solver.refine(records, reading, steps=4) for reading in close)]
+    return records, [best, *(solver.refine(records, reading, steps=3) for reading in close)]
 
 
 def _weigh(

@@ -89,7 +89,8 @@ def _minima(records: Sequence[Record], starts: list[tuple[float, Reading]]) -> l
         return solver.cost(records, reading)
 
     starts = sorted(starts, key=lambda pair: -pair[0])
-    promising = [start for gain, start in starts[:4] if gain >= starts[0][0] / 2]
+    most = 4 if len(records) == 1 else 2  # the delays of a scan leave little doubt of q
+    promising = [start for gain, start in starts[:most] if gain >= starts[0][0] / 2]
     minima = sorted((solver.refine(records, start, steps=5) for start in promising), key=cost)
     best = solver.refine(records, minima[0], steps=20)
     # The sign of q is nearly a quarter turn of the quadrupole's phase, but not quite.
@@ -97,7 +98,7 @@ def _minima(records: Sequence[Record], starts: list[tuple[float, Reading]]) -> l
         dataclasses.replace(t, q_sign=-1).replace(phase=t.p.phase + math.pi / 2 - t.q / 2)
         for t in best
     )
-    return sorted([best, solver.refine(records, mirror, steps=6), *minima[1:]], key=cost)
+    return sorted([best, solver.refine(records, mirror, steps=5), *minima[1:]], key=cost)
 
 
 def _one_beam(shots: Sequence[Shot], early: Sequence[Record]) -> list[Reading]:
@@ -181,7 +182,8 @@ def burst(shot: Shot) -> int | None:
     blur = min(blur, record.size / 8)
     residual = np.where(record.keep, record.residual(decay)[:, 0], 0)
     slow = gaussian_filter1d(residual * np.exp(-2j * np.pi * decay.p.centre * rows), blur)
-    late = rows > decay.kick_turn + 4 * blur
+    size = np.abs(decay.signal(record.size))
+    late = (rows > decay.kick_turn + 4 * blur) & (size < size.max() / 2)
     power, rows = np.abs(slow[late]) ** 2, rows[late]
     if not rows.size:
         return None

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from echolib._checks import FloatArray
-from echolib.measure.fitting.noise import FINEST, local_size, oscillating, periodogram
+from echolib.measure.fitting.noise import FINEST, SPIKE, local_size, oscillating, periodogram
 from echolib.measure.fitting.orbit import Mask, Orbit
 
 LOWEST_TUNE = 0.02  # anything slower counts as motion of the orbit
@@ -18,6 +18,7 @@ SILENT = (
     f"x shows no oscillation above its noise, at any tune from {LOWEST_TUNE} to 0.5: the beam was"
     " not kicked, or the channel is dead or in the other plane"
 )
+_PERIODS = range(3, 9)  # turns between spikes that recur
 # Power over the noise's. White noise exceeds 30 in one window with probability exp(-30).
 _DETECTED, _CLEAR = 30.0, 80.0
 
@@ -55,10 +56,23 @@ def _lines(y: FloatArray, keep: Mask, window: int, tunes: ArrayLike) -> FloatArr
     return np.interp(np.asarray(tunes), np.fft.rfftfreq(4 * window), power.max(axis=0))
 
 
+def _spike_turns(y: FloatArray) -> Mask:
+    """Return every third, fourth, … turn if spikes keep to those, and would pass for a line."""
+    rows = np.arange(y.size)
+    spikes = rows[~(np.abs(y) <= SPIKE * local_size(y))]  # the rail's readings are NaN by now
+    for period in _PERIODS:
+        counts = np.bincount(spikes % period, minlength=period)
+        if counts.max() > max(0.8 * spikes.size, 0.2 * y.size / period, 16):
+            return rows % period == counts.argmax()
+    return np.zeros(y.size, bool)
+
+
 def survey(x: FloatArray) -> Survey:
     """Find the largest oscillation in a record, or raise ValueError if it has none."""
     y = x - np.nanmedian(x)
+    regular = _spike_turns(y)
     for _ in range(3):
+        y[regular] = np.nan
         brief, size = oscillating(y), local_size(y)
         keep = brief | (np.abs(y) <= 3.5 * size)
         y = Orbit(keep).remove(x)

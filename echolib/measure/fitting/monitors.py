@@ -196,8 +196,8 @@ class Monitors:
         if not self.alone:
             self._regress(waves)
         white = np.maximum(noise.white_noise(self.residual, self.keep), noise.FINEST)
-        signal = (self.gains * waves).real
-        curves = self.offset + self.scale * (signal + Orbit(self.keep).through(self.y - signal))
+        signal = self.gains * waves
+        orbits = self.offset + self.scale * Orbit(self.keep).through(self.y - signal.real)
         found, worst = {}, []
         for i, name in enumerate(self.names):
             rows = np.flatnonzero(self.keep[:, i])
@@ -210,7 +210,9 @@ class Monitors:
                 phase=float(np.angle(amplitude)),
                 noise=float(white[i] * self.scale[i]),
                 misfit=math.sqrt(local.max()) / float(white[i]),
-                curve=curves[:, i].copy(),
+                curve=orbits[:, i] + self.scale[i] * signal[:, i].real,
+                orbit=orbits[:, i].copy(),
+                envelope=self.scale[i] * np.abs(signal[:, i]),
                 spikes=tuple(np.flatnonzero(self.present[:, i] & ~self.keep[:, i]).tolist()),
             )
         return found, worst

@@ -30,6 +30,8 @@ class Monitor:
     Attributes:
         phase: Betatron phase from the kicker to the monitor, in radians, counted on its own
             `kick_turn`.
+        orbit: The fitted closed orbit at every row, in the record's unit.
+        envelope: The fitted amplitude of the oscillation about it.
     """
 
     kick_turn: int
@@ -38,6 +40,8 @@ class Monitor:
     noise: float
     misfit: float
     curve: FloatArray = field(repr=False)
+    orbit: FloatArray = field(repr=False)
+    envelope: FloatArray = field(repr=False)
     spikes: tuple[int, ...] = field(repr=False)
 
 
@@ -79,10 +83,7 @@ class _Beam:
 
     def _text(self, lines: list[str]) -> str:
         table = [f"{'':17}{'value ± noise':25}{'± model':9}{'unit':9}mostly from"]
-        for name, model in self.model_errors.items():
-            if getattr(self, name) or getattr(self, f"{name}_error"):
-                row = f"{name:17}{quote(self, name):24} {f'{model:.2g}' if model else '':9}"
-                table.append(f"{row}{unit_of(self, name):9}{self.main_effects.get(name, '')}")
+        table += ["{:17}{:24} {:9}{:9}{}".format(*row) for row in rows(self)]
         warnings = [textwrap.fill(f"Warning: {text}", 79) for text in self.warnings]
         return "\n".join(line.rstrip() for line in (*table, *lines, *warnings))
 
@@ -199,9 +200,19 @@ class ScanFit(_Beam):
         )
 
 
-def unit_of(fit: _Beam, name: str) -> str:
-    """Return the unit of a quantity, or "" if it has none or the record's was not given."""
-    return (fit.unit or "") if name == "kick" else _UNITS.get(name, "")
+def rows(fit: _Beam) -> list[tuple[str, str, str, str, str]]:
+    """Return each quantity's name, value ± noise, model error, unit and main effect, as text."""
+    return [
+        (
+            name,
+            quote(fit, name),
+            f"{model:.2g}" if model else "",
+            (fit.unit or "") if name == "kick" else _UNITS.get(name, ""),
+            fit.main_effects.get(name, ""),
+        )
+        for name, model in fit.model_errors.items()
+        if getattr(fit, name) or getattr(fit, f"{name}_error")
+    ]
 
 
 def quote(fit: _Beam, name: str, total: bool = False) -> str:

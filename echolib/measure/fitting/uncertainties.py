@@ -8,15 +8,18 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import distance_transform_cdt
 
-from echolib._checks import FloatArray
+from echolib._checks import ComplexArray, FloatArray
 from echolib.measure.fitting import noise
 from echolib.measure.fitting.model import Reading, Trial
+from echolib.measure.fitting.orbit import Mask
 from echolib.measure.fitting.solver import Layout, Record
 
 Quantities = Callable[[Reading], FloatArray]
 
 PLAUSIBLE = 9.0  # the rise in χ² within which another reading is a rival
 _MODES = 16  # independent amplitudes from which the noise at the beam's tune is taken, if it can be
+_FEWEST = 32  # turns from which it is taken, however brief the oscillation
+_ELSEWHERE = 30.0  # a level this much higher away from the oscillation is an echo, and no noise
 _RANGE = 5.0  # units of a parameter, to which an error that the record leaves free is cut
 
 
@@ -43,16 +46,23 @@ def levels(
     distance = distance_transform_cdt(size < 0.02 * size.max())
     after = record.keep & (np.arange(record.size) >= trial.kick_turn + since)
     wanted = min(int(_MODES / (2 * math.sqrt(math.pi) * trial.line_width)), int(after.sum()))
-    near = after & (distance <= np.sort(distance[after])[wanted - 1])
     y = np.zeros(record.size, complex)
     y[record.keep] = record.combined(residual.reshape(-1, record.x.shape[1]))
-    count, length = int(near.sum()), fft.next_fast_len(2 * record.size)
+    wide, own = (
+        _at_tune(y, after & (distance <= np.sort(distance[after])[count - 1]), trial, fitted)
+        for count in (wanted, min(wanted, _FEWEST))
+    )
+    return overall, *(own if wide[0] > _ELSEWHERE * own[0] and not since else wide)
+
+
+def _at_tune(y: ComplexArray, rows: Mask, trial: Trial, fitted: int) -> tuple[float, float]:
+    count, length = int(rows.sum()), fft.next_fast_len(2 * y.size)
     width = max(trial.line_width, 2 / count)
     weights = np.exp(-(((np.arange(length) / length - trial.p.centre) / width) ** 2) / 2)
-    power = np.average(np.abs(fft.fft(y * near, length)) ** 2, weights=weights) / count
-    # A parameter takes half of one complex amplitude, at a mean weight of 1/√2.
-    left = max(1 - fitted / (4 * math.sqrt(math.pi) * width * count), 0.3)
-    return overall, float(power) / left, 4 * math.sqrt(math.pi) * width * count * left
+    power = np.average(np.abs(fft.fft(y * rows, length)) ** 2, weights=weights) / count
+    freedom = 4 * math.sqrt(math.pi) * width * count
+    left = max(1 - fitted / freedom, 0.3)  # each parameter takes one degree of it
+    return float(power) / left, freedom * left
 
 
 def effective(overall: float, at_tune: float, freedom: float) -> float:

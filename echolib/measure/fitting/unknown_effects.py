@@ -184,12 +184,14 @@ class _Asked(NamedTuple):
 
 
 def _ask(wider: _Wider, tested: list[int]) -> _Asked:
-    levels = wider.levels()
+    levels, t = wider.levels(), wider.shots[0][1]
     follows, left = wider.reduced(levels[:, :2].max(axis=1))
     own = np.diagonal(left, axis1=1, axis2=2)[:, :-1]
-    amounts = -left[:, :-1, -1] / (np.maximum(own, 0) + 0.01)  # up to ten times the ordinary
+    # An effect may be up to ten times the ordinary, and a fast bunch's chromaticity far more.
+    reach = np.where(_NAMES == CHROMATICITY, (wider.sizes.tunes[:, np.newaxis] / t.width) ** 2, 0)
+    amounts = -left[:, :-1, -1] / (np.maximum(own, 0) + (10 + 10 * reach) ** -2)
     # An effect that is there already can be smaller too.
-    p = wider.shots[0][1].p
+    p = t.p
     present = [0, 0, p.cross_mu, p.cross_mu, p.growth_rate, p.damping_rate, 0, p.chromatic_variance]
     allowed = ((amounts > 0) | _SIGNED | np.not_equal(present, 0)) & np.isin(
         range(_NAMES.size), tested

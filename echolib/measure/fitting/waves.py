@@ -66,6 +66,7 @@ def curvature(e: Experiment, start: int, stop: int) -> Waves:
     return _with_factors(_sampled(plane, start, stop, before, after), e, start, stop)
 
 
+@functools.lru_cache(maxsize=64)
 def _one_plane(e: Experiment) -> Experiment:
     """Return the experiment less the effects that only multiply each echo by a factor."""
     if not effects.has_factor(e.effects):
@@ -74,7 +75,7 @@ def _one_plane(e: Experiment) -> Experiment:
     return e.replace(effects=rates)
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=32)
 def _in_one_plane(e: Experiment, start: int, stop: int) -> Waves:
     before = functools.partial(free.envelope, e)
     return _sampled(e, start, stop, before, lambda n, t: exact.term(e, n, t, e.q))
@@ -84,19 +85,22 @@ def _with_factors(plain: Waves, e: Experiment, start: int, stop: int) -> Waves:
     if not effects.has_factor(e.effects):
         return plain
     split, orders = start + plain.before.size, tuple(plain.orders.tolist())
-    before, after = _factors(e.replace(tune_slope=0, kick=0), orders, start, split, stop)
+    before, after = _factors(e.effects, e.q, e.delay, orders, start, split, stop)
     return Waves(plain.before * before, plain.orders, plain.after * after)
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=32)
 def _factors(
-    e: Experiment, orders: tuple[int, ...], start: int, split: int, stop: int
+    given: Effects, q: float, delay: int, orders: tuple[int, ...], start: int, split: int, stop: int
 ) -> tuple[ComplexArray, ComplexArray]:
-    m = 2 * np.array(orders)[:, np.newaxis] - 1
-    return (
-        effects.factor(e, -1, 0, np.arange(start, split, dtype=float), 0.0),
-        effects.factor(e, m, e.delay, np.arange(split, stop, dtype=float) - e.delay, e.q),
+    """Return X_n·M_n before and after `split`. They serve every a and μ."""
+    e = Experiment(
+        tune=0, tune_slope=0, beta=1, emittance=1, kick=0, q=q, delay=delay, effects=given
     )
+    m = 2 * np.array(orders)[:, np.newaxis] - 1
+    before, after = np.arange(start, split, dtype=float), np.arange(split, stop, dtype=float)
+    later = effects.factor(e, m, delay, after - delay, q) if after.size else np.ones((), complex)
+    return effects.factor(e, -1, 0, before, 0.0), later
 
 
 def _sampled(
