@@ -54,3 +54,7 @@ def test_the_window_of_an_echo(experiment):
     assert experiment.echo_window(2) == range(4550, 6651)
     with pytest.raises(ValueError, match="order"):
         experiment.echo_window(0)
+
+
+def test_the_chromatic_spread_has_no_sign():
+    assert el.Effects(chromaticity=-2, momentum_spread=1e-3).chromatic_spread == 2e-3
