@@ -39,12 +39,17 @@ sphinx:
       - pages
     # These start first, so that no core is left with a long notebook at the end.
     notebooks_longest:
-      - chapters/diffusion
       - chapters/scorecard
-      - chapters/verification
-      - chapters/simulations
+      - chapters/diffusion
       - chapters/exact
+      - chapters/simulations
       - chapters/multiple_echoes
+      - chapters/verification
+      - chapters/real_ring
+      - chapters/lattice
+      - chapters/plan
+      - chapters/fit
+      - chapters/spectrum
     nb_merge_streams: true
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code

@@ -71,7 +71,9 @@ def building() -> list[Row]:
             f"Cold build, {len(list(new.glob('chapters/*.ipynb')))} notebooks": _make("book", new)
         }
         names = _by_cost(new)
-        for kind, name in (("median", names[len(names) // 2]), ("costliest", names[-1])):
+        # Two costly ones, since a notebook whose cost is in shared results is quick to run again.
+        for kind, rank in (("median", len(names) // 2), ("costliest", -1), ("next costliest", -2)):
+            name = names[rank]
             _edit_code(new / "chapters" / f"{name}.ipynb")
             times[f"Rebuild after editing the {kind} notebook, `{name}`"] = _make("book", new)
         released = _make("book", old)
