@@ -4,6 +4,8 @@ import math
 import numpy as np
 import pytest
 
+from echolib import Effects
+
 
 def test_derived_parameters(experiment):
     assert experiment.sigma == pytest.approx(9.84886e-4, rel=1e-5)
@@ -57,4 +59,4 @@ def test_the_window_of_an_echo(experiment):
 
 
 def test_the_chromatic_spread_has_no_sign():
-    assert el.Effects(chromaticity=-2, momentum_spread=1e-3).chromatic_spread == 2e-3
+    assert Effects(chromaticity=-2, momentum_spread=1e-3).chromatic_spread == 2e-3
