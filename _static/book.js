@@ -3,11 +3,16 @@ document.addEventListener("DOMContentLoaded", () => {
   "use strict";
 
   // A sentence needs room to wrap, and a number or a short label must not wrap at all.
-  for (const cell of document.querySelectorAll(".echo-table td")) {
+  for (const cell of document.querySelectorAll(".echo-table td, table.table td")) {
     const text = cell.textContent;
     if (text.length <= (/[a-z]{3}/.test(text) ? 10 : 16)) cell.classList.add("echo-short");
     if (text.length > 44) cell.classList.add("echo-sentence");
     cell.dataset.column = cell.closest("table").rows[0].cells[cell.cellIndex]?.textContent ?? "";
+  }
+
+  // On a phone, rows of sentences become lists, unless a column's name is a formula. Two columns of Markdown fit.
+  for (const table of document.querySelectorAll(".echo-table table, table.table:has(th:nth-child(3))")) {
+    if (table.querySelector(".echo-sentence") && !table.querySelector("th .math")) table.classList.add("echo-lists");
   }
 
   // Keep punctuation on the same line as the formula that it follows.

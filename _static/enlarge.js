@@ -13,7 +13,7 @@ document.addEventListener("DOMContentLoaded", () => {
 
   for (const figure of figures) {
     const button = document.createElement("button");
-    Object.assign(button, { type: "button", className: "echo-figure", title: "Enlarge the figure" });
+    Object.assign(button, { type: "button", className: "echo-enlarge", title: "Enlarge the figure" });
     button.ariaHasPopup = "dialog";
     figure.replaceWith(button);
     button.append(figure);

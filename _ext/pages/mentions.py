@@ -22,8 +22,8 @@ _MENTION = re.compile(
     r"|\b(?:(?:Figure|Fig\.)\s\d+|(?:Figures|Figs\.)\s\d+(?:(?:,\s|,?\s(?:and|or|to)\s|–)\d+)*)"
     r"\b(?!\.\d)(?P<source>\sof\s(?!the\spaper))?"  # "Figure 2 of …" is in another publication
 )
-_TABLE = '<div class="echo-table'  # as echolib.book.page.table writes it
-_TABLE_CELL = re.compile(r'(<t[dh]\b[^>]*>)(?:<a href="([^"]*)">([^<]*)</a>|([^<]*))')
+_TABLE = '<div class="echo-table'  # as page.table and the scorecard write it
+_TABLE_CELL = re.compile(r'(<(?:td|th|small)\b[^>]*>)(?:<a href="([^"]*)">([^<]*)</a>|([^<]*))')
 _NOT_PROSE = (nodes.FixedTextElement, nodes.literal, nodes.math, nodes.raw)
 _LINK = (nodes.reference, addnodes.pending_xref)
 
