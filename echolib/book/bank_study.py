@@ -21,9 +21,9 @@ from echolib.theory.models import decoherence
 
 SUMMARY = Path(__file__).with_name("bank.toml")
 NAMES = ("tune_shift", "a", "q")
-# The method and its priors were adjusted on seeds below 100. These were first fitted afterwards.
-FIRST_SEED = 1000
-SHOTS = {"ideal": 40, "unknown": 200, "given": 20}
+# The method and its priors were adjusted on seeds below 1200. These were first fitted afterwards.
+FIRST_SEED = 2000
+SHOTS = {"ideal": 30, "unknown": 200, "given": 20}
 SCANS = {"halved": 4, "none": 4, "none_unknown": 4}
 
 

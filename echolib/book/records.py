@@ -73,7 +73,9 @@ def example_records(experiment: Experiment = EXAMPLE) -> dict[str, FloatArray]:
 def _typical(x: Any, result: Fit) -> tuple[Any, Monitor, FloatArray]:  # noqa: ANN401
     """Return the monitor with the median misfit, and its record less its orbit."""
     name, monitor = next(m for m in result.monitors.items() if m[1].misfit == result.misfit)
-    record = np.ma.filled(np.ma.array(x if np.ndim(x) == 1 else x[name], dtype=float), np.nan)
+    record: FloatArray = np.ma.filled(
+        np.ma.array(x if np.ndim(x) == 1 else x[name], dtype=float), np.nan
+    )
     return name, monitor, record - monitor.orbit[: record.size]
 
 

@@ -59,10 +59,13 @@ def _stray_echo(shot: Shot, start: int) -> list[str]:
     delay = round((row - start) / 2)
     found = f"The oscillation returns near row {row}, as an echo would at a delay of about {delay}"
     if shot.delay is None:
-        return [
-            f"{found}. If there was a quadrupole kick, give its delay. If not, a bunch with"
-            f" chromaticity may be recohering, at a synchrotron tune near {1 / (row - start):.2g}."
-        ]
+        text = f"{found}. If there was a quadrupole kick, give its delay."
+        if not shot.decays[0].p.chromatic_variance:
+            text += (
+                " If not, a bunch with chromaticity may be recohering, at a synchrotron tune near"
+                f" {1 / (row - start):.2g}."
+            )
+        return [text]
     # The pulse's middle is known to a fraction of a time of decay, and a strong kick skews it.
     slack = 0.025 / shot.decays[0].line_width + 0.02 * shot.delay
     return [f"{found}, not {shot.delay}. Check the delay."] * (abs(delay - shot.delay) > slack)
@@ -107,6 +110,14 @@ def of_beam(
         doubts.append("q is poorly fixed: the echo is weak, or q trades off against a.")
     if unseen := [name for name in trial.known.free if loose(name, 0.5)]:
         doubts.append(f"There is no significant {' or '.join(unseen)}: it is under two errors.")
+    given = trial.known.effects
+    heated = "growth_rate" in trial.known.free and "growth_rate" not in unseen
+    if heated and given and given.cross_slope and not given.other_growth_rate:
+        doubts.append(
+            "The other plane is taken not to diffuse. If it does, cross-detuning weakens the echo"
+            " too, and growth_rate is too high. Give both growth rates in effects: the fit keeps"
+            " their ratio."
+        )
     if any(reading[0].sign != trial.sign for reading in rivals):
         doubts.append("The sign of tune_shift is not fixed: the other fits nearly as well.")
     if max(t.a for t in best) > 0.99 * A_RANGE[1] or abs(trial.q) > 0.99 * MAX_Q:

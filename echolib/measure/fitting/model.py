@@ -150,7 +150,7 @@ class Trial:
 
     @property
     def effects(self) -> Effects:
-        return _effects(self.known.effects, *self.p[-len(FREEABLE) :])
+        return _effects(self.known, *self.p[-len(FREEABLE) :])
 
     @property
     def tune(self) -> float:
@@ -190,10 +190,13 @@ Reading = tuple[Trial, ...]  # a trial for each shot, with the shared parameters
 
 @functools.lru_cache(maxsize=64)
 def _effects(
-    given: Effects | None, variance: float, tune: float, cross: float, growth: float, damping: float
+    known: Known, variance: float, tune: float, cross: float, growth: float, damping: float
 ) -> Effects:
     """Return the given effects with the fit's values. Only two products of them matter."""
-    given = given or Effects()
+    given = known.effects or Effects()
+    other = given.other_growth_rate
+    if "growth_rate" in known.free and given.growth_rate:  # one cause heats both planes
+        other = min(other * growth / given.growth_rate, 1)
     spread = given.momentum_spread or (1e-3 if variance else 0)
     emittance = given.other_emittance or (1 if cross else 0)
     return given.replace(
@@ -203,6 +206,7 @@ def _effects(
         cross_slope=cross and cross / emittance,
         other_emittance=emittance,
         growth_rate=growth,
+        other_growth_rate=other,
         damping_rate=damping,
     )
 

@@ -147,7 +147,7 @@ class Monitors:
         self._drop(
             {
                 f"over {_MOST_SPIKES:.0%} of its readings are spikes or stuck": spiky,
-                "it does not see the beam's oscillation": silent,
+                "it does not see the beam above its noise": silent,
                 "its oscillation differs from the other monitors'": astray > 2 * usual + _ASTRAY,
             }
         )

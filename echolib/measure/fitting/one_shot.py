@@ -45,7 +45,8 @@ def fit(
         effects: The ring's further effects. None means that they are unknown: the ideal ring is
             fitted, and `Fit.model_errors` allows for them. `Effects()` means that there are none.
         free: Effects to measure, of "chromatic_spread", "synchrotron_tune", "cross_mu",
-            "growth_rate" and "damping_rate". They start from their values in `effects`.
+            "growth_rate" and "damping_rate". They start from their values in `effects`. If that
+            has both planes' growth rates, a freed one keeps their ratio.
         q: The strength of the quadrupole kick, if it is known. Its sign is ignored.
         emittance: The rms emittance before the kick, in m, if it is known.
     """

@@ -35,7 +35,7 @@ FREED_BY = {
 }
 
 # What is an effect of ordinary size, as an rms. The chapter on fitting lists these.
-BEND = 0.05  # κz at the centroid's mean action, where the tune is ν + μ(z + κz²)
+BEND = 0.028  # κ times the beam's rms spread of z, √(1 + a²), where the tune is ν + μ(z + κz²)
 HALO = 0.2  # relative variance of the emittance, in a beam that is a mixture of Gaussians
 CROSS_SHIFT = 1.5  # |μ_y/μ|
 ECHO_LOSS = 1.0  # nepers that diffusion takes from the echo,
@@ -83,7 +83,7 @@ def _sizes(reading: Sequence[Trial]) -> _Sizes:
     losses = [4 * _swing(tunes, s.delay) - _swing(tunes, 2 * s.delay) for s in reading]
     loss = 2 * np.pi**2 * np.max(losses, axis=0)[:, 0] * abs(t.q_sign)
     return _Sizes(
-        kappa=BEND / (2 + t.a**2 / 2),
+        kappa=BEND / math.hypot(1, t.a),
         cross=CROSS_SHIFT * abs(t.mu),
         growth=min(ECHO_LOSS * t.units.growth_rate, GROWTH / t.span),
         damping=DECAY / t.span,

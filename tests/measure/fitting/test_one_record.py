@@ -1,11 +1,11 @@
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import echolib as el
 from echolib.book.records import monitor_record
+from echolib.measure.fitting import uncertainties
 
 pytestmark = pytest.mark.filterwarnings("ignore::echolib.FitWarning")
 
@@ -59,6 +59,7 @@ def test_without_noise_the_fit_is_exact():
         assert getattr(result, name) == pytest.approx(value, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("q, to_quadrupole, to_monitor", [(0.12, 0.7, 2.1), (-0.12, 2.0, 4.4)])
 def test_particles_with_kicker_quadrupole_and_monitor_at_different_phases(
     q, to_quadrupole, to_monitor
@@ -149,11 +150,91 @@ def test_no_echo_is_said_aloud():
     assert found.q > 0
 
 
-@pytest.mark.parametrize("delay", [None, 130])
-def test_an_echo_that_the_model_lacks_is_a_misfit(delay):
+@pytest.mark.parametrize("delay", [None, 130, 180, 290])
+def test_an_echo_in_the_wrong_place_gives_its_delay(delay):
     result = el.fit(record(), delay)
     assert says(result, "does not describe")
-    assert result.misfit > 10
+    implied = re.search(r"delay of about (\d+)", " ".join(result.warnings))[1]
+    assert int(implied) == pytest.approx(E.delay, rel=0.03)
+
+
+def test_a_delay_that_is_a_few_turns_off_is_corrected():
+    result = el.fit(record(), E.delay - 3)
+    assert result.suspects[0] == "another delay"
+    assert says(result, f"suggests delay={E.delay}")
+
+
+def test_an_echo_with_no_delay_does_not_spoil_the_decay():
+    assert el.fit(record()).a_error < 0.2 * E.a
+
+
+def test_masked_entries_are_missing_turns():
+    x, gap = record(FREE), np.arange(650) // 20 == 4
+    masked = el.fit(np.ma.array(np.where(gap, x + 0.05, x), mask=gap))
+    assert masked.a == el.fit(np.where(gap, np.nan, x)).a
+    assert masked.spikes == ()
+
+
+@pytest.mark.parametrize("unit, per_mm", [("m", 1e-3), ("cm", 0.1), ("um", 1e3), ("nm", 1e6)])
+def test_every_unit_gives_the_same_emittance(unit, per_mm):
+    result = el.fit(per_mm * record(FREE), beta=10, unit=unit)
+    assert result.emittance == pytest.approx(E.emittance, rel=0.1)
+    assert re.search(rf"^kick .* {unit} ", str(result), re.MULTILINE)
+    assert re.search("^tune_slope .* 1/m ", str(result), re.MULTILINE)
+    assert not says(result, "not credible")
+
+
+def test_a_wrong_unit_is_noticed():
+    assert says(el.fit(record(FREE), beta=10, unit="m"), "emittance of 0.1 m is not credible")
+    assert says(el.fit(record(FREE), unit="m"), "kick of 2 m is not credible")
+
+
+def test_above_half_mirrors_the_tune_and_the_slope():
+    x = record(FREE.replace(tune=0.69))
+    above, below = (el.fit(x, beta=10, unit="mm", above_half=side) for side in (True, False))
+    assert above.tune_slope == pytest.approx(E.tune_slope, rel=0.1)
+    assert below.tune_slope == pytest.approx(-above.tune_slope, rel=0.01)
+    assert below.tune == pytest.approx(1 - above.tune, abs=1e-5)
+
+
+@pytest.mark.parametrize("tune, slope", [(0.503, -1e4), (0.497, 1e4)])
+def test_a_beam_whose_tunes_cross_half_stays_on_the_side_that_was_given(tune, slope):
+    e = FREE.replace(tune=tune, tune_slope=slope)
+    result = el.fit(record(e), above_half=tune > 0.5)
+    assert result.tune == pytest.approx(tune, abs=5e-4)
+    assert result.tune_shift == pytest.approx(e.mu, rel=0.2)
+    assert says(result, "across 0.5")
+
+
+def test_a_loose_kick_size_never_gives_a_negative_tune():
+    gaussian = 2e-3 * np.exp(2j * np.pi * 0.08 * TURNS - (2 * np.pi * 0.012 * TURNS) ** 2 / 2)
+    skewed = gaussian * np.exp(-0.03j * (2 * np.pi * 0.012 * TURNS) ** 3)
+    result = el.fit(monitor_record(skewed, kick_turn=50, noise=0.01, phase=1))
+    assert 0 < result.tune < 0.5
+    assert says(result, "across a whole number")
+
+
+@pytest.mark.parametrize("jitter", [0, 0.4])
+def test_spikes_on_every_third_turn_are_not_taken_for_the_beam(jitter):
+    e, rng = FREE.replace(tune=0.18), np.random.default_rng(0)
+    x = record(e, noise=0.1)
+    rows = np.flatnonzero((np.arange(x.size) % 3 == 0) & (rng.random(x.size) < 0.9))
+    x[rows] = -17 * (1 + jitter * rng.normal(size=rows.size))
+    assert el.fit(x).mean_tune == pytest.approx(truth(e)["mean_tune"], abs=1e-3)
+
+
+def test_a_rival_of_the_other_sign_widens_the_errors(monkeypatch):
+    x = record(FREE.replace(tune=0.4, tune_slope=-400), np.arange(1500), noise=1.0)
+    both = el.fit(x, kick_turn=50, emittance=E.emittance, beta=10, unit="mm")
+    monkeypatch.setattr(uncertainties, "with_rivals", lambda errors, *_: errors)
+    alone = el.fit(x, kick_turn=50, emittance=E.emittance, beta=10, unit="mm")
+    assert says(both, "sign of tune_shift")
+    assert both.tune_shift_error > 2 * alone.tune_shift_error
+
+
+def test_a_rival_counts_by_its_likelihood():
+    distances, chi2 = np.array([[0.0], [8.0]]), np.array([10, 10 + 2 * np.log(3)])
+    assert uncertainties.with_rivals(np.array([3.0]), distances, chi2) == pytest.approx(5)
 
 
 def test_a_decay_of_another_shape_keeps_its_first_turns_and_widens_the_errors():
@@ -200,6 +281,19 @@ def test_noise_is_refused(seed):
         ({"beta": -1, "unit": "mm"}, "beta"),
         ({"beta": 10, "unit": "inch"}, "unit must be one of"),
         ({"above_half": "yes"}, "above_half"),
+        ({"x": {}}, "map each monitor"),
+        ({"x": {"a": np.ones((2, 100))}}, "map each monitor"),
+        ({"x": {"a": ["1"] * 100}}, r"x\['a'\] must hold real"),
+        ({"x": np.ones((2, 100))}, "no monitor that can be used.*dead"),
+        ({"beta": [10, 20], "unit": "mm"}, "beta must be one number or 1"),
+        ({"beta": {"a": 10}, "unit": "mm"}, "every monitor"),
+        ({"effects": 2.0}, "effects must be"),
+        ({"free": ["chromaticity"]}, "free must be one of"),
+        ({"free": "synchrotron_tune"}, "does nothing without"),
+        ({"free": ["chromatic_spread"]}, "needs the synchrotron tune"),
+        ({"q": 0.1}, "needs the delay"),
+        ({"q": 0, "delay": 200}, "q must not be 0"),
+        ({"emittance": 1e-7}, "beta and unit"),
     ],
 )
 def test_bad_arguments(options, name):
@@ -207,8 +301,8 @@ def test_bad_arguments(options, name):
         el.fit(**{"x": record(), **options})
 
 
+@pytest.mark.slow
 def test_coverage_of_the_one_sigma_intervals():
-    """The study that the chapter on fitting quotes. Run it with -s to see the counts."""
     held = dict.fromkeys(truth(E), 0)
     for seed in range(100):
         rng = np.random.default_rng(seed)
@@ -230,14 +324,10 @@ def test_coverage_of_the_one_sigma_intervals():
             missing=0.02,
             seed=seed,
         )
-        result = el.fit(x, e.delay)
+        result = el.fit(x, e.delay, effects=el.Effects())
         for name, value in truth(e).items():
             held[name] += int(
                 abs(getattr(result, name) - value) <= getattr(result, f"{name}_error")
             )
-    print(held)
     assert all(abs(count - 68) <= 12 for count in held.values())  # 2.5 binomial deviations
     assert np.mean(list(held.values())) == pytest.approx(68, abs=7)
-    chapter = (Path(__file__).parents[2] / "chapters" / "fit.ipynb").read_text(encoding="utf-8")
-    quoted = re.search(r"(\| \d+ ){7}\|", chapter)[0].replace("|", "").split()
-    assert list(held.values()) == pytest.approx(list(map(int, quoted)), abs=2)

@@ -1,0 +1,131 @@
+"""Fits of tracked records from rings with effects: given, freed and unknown."""
+
+import numpy as np
+import pytest
+
+import echolib as el
+from echolib.book import bank, bank_study
+
+pytestmark = pytest.mark.filterwarnings("ignore::echolib.FitWarning")
+
+E = el.Experiment(tune=0.28, tune_slope=-2e4, beta=10, emittance=1e-7, kick=2e-3, q=0.1, delay=150)
+BUNCH = el.Effects(chromaticity=4, momentum_spread=1e-3, synchrotron_tune=0.015)
+CROSS = el.Effects(cross_slope=3e4, other_emittance=1e-7)
+TRUTH = {"tune_shift": E.mu, "a": E.a, "q": E.q}
+
+
+def shot(e=E, noise=0.01, **ring):
+    return bank.observe(bank.Ring(e, **ring), 0, noise, monitors=1, n=2**15)[0]
+
+
+def assert_honest(result):
+    for name, value in TRUTH.items():
+        assert abs(getattr(result, name) - value) < 3 * result.total_errors[name], name
+
+
+@pytest.mark.parametrize("tune", [0.28, 0.72])
+@pytest.mark.slow
+def test_given_effects_remove_the_bias(tune):
+    effects = BUNCH.replace(cross_slope=1.5e4, other_emittance=1e-7, growth_rate=1e-4)
+    x = shot(E.replace(tune=tune, effects=effects))
+    result = el.fit(x, E.delay, effects=effects, above_half=tune > 0.5)
+    assert result.suspects == ()
+    assert result.tune == pytest.approx(tune, abs=3e-4)
+    assert result.q == pytest.approx(E.q, rel=0.06)
+    assert_honest(result)
+
+
+@pytest.mark.parametrize(
+    "effects, name", [(BUNCH, "chromaticity"), (CROSS, "cross-detuning")], ids=["bunch", "cross"]
+)
+@pytest.mark.parametrize("told", [None, el.Effects()], ids=["unknown", "denied"])
+@pytest.mark.slow
+def test_an_effect_that_the_record_shows_is_named(effects, name, told):
+    with pytest.warns(el.FitWarning, match=f"asks for .*{name}"):
+        result = el.fit(shot(E.replace(effects=effects), noise=0.003), E.delay, effects=told)
+    assert name in result.suspects
+    assert_honest(result)
+
+
+@pytest.mark.parametrize(
+    "ring",
+    [{"kappa": 0.03}, {"halo": 0.08}, {"e": E.replace(effects=el.Effects(growth_rate=4e-4))}],
+    ids=["curvature", "halo", "diffusion"],
+)
+@pytest.mark.slow
+def test_the_total_error_covers_what_the_noise_error_does_not(ring):
+    result = el.fit(shot(**ring), E.delay)
+    assert_honest(result)
+    assert any(
+        abs(getattr(result, n) - v) > 3 * getattr(result, f"{n}_error") for n, v in TRUTH.items()
+    )
+
+
+@pytest.mark.slow
+def test_an_ideal_record_has_useful_errors_and_they_fall_with_knowledge():
+    x = shot(noise=0.02)
+    blind, told = (el.fit(x, E.delay, effects=effects) for effects in (None, el.Effects()))
+    assert blind.warnings == told.warnings == ()
+    assert told.q_error < told.total_errors["q"] < blind.total_errors["q"] < 0.2 * E.q
+    assert told.main_effects["a"] in ("second-order detuning", "non-Gaussian tails")
+    assert told.main_effects["a"] in str(told)
+
+
+def test_given_values_are_kept_and_narrow_the_others():
+    x, options = shot(), {"beta": 10, "unit": "mm", "effects": el.Effects()}
+    loose = el.fit(x, E.delay, **options)
+    fixed = el.fit(x, E.delay, q=-E.q, emittance=E.emittance, **options)
+    assert (fixed.q, fixed.emittance) == pytest.approx((E.q, E.emittance), rel=1e-12)
+    assert fixed.q_error == fixed.emittance_error == 0
+    assert fixed.a == pytest.approx(E.a, rel=0.01)
+    assert fixed.total_errors["tune_shift"] < loose.total_errors["tune_shift"] / 2
+    assert "given" in str(fixed)
+
+
+@pytest.mark.parametrize(
+    "effects, options",
+    [
+        (BUNCH.replace(chromaticity=15), {"free": ["chromatic_spread", "synchrotron_tune"]}),
+        (CROSS, {"free": ["cross_mu"], "effects": el.Effects()}),
+        (el.Effects(growth_rate=4e-4), {"free": ["growth_rate"], "q": E.q}),
+        (el.Effects(damping_rate=1e-3), {"free": ["damping_rate"], "effects": el.Effects()}),
+    ],
+    ids=["bunch", "cross", "diffusion", "damping"],
+)
+@pytest.mark.slow
+def test_a_freed_effect_is_measured(effects, options):
+    result = el.fit(shot(E.replace(effects=effects), noise=0.003), E.delay, **options)
+    for name in options["free"]:
+        assert getattr(result, name) == pytest.approx(getattr(effects, name), rel=0.15)
+        assert abs(getattr(result, name) - getattr(effects, name)) < 3 * result.total_errors[name]
+
+
+def test_the_banks_tracker_agrees_with_the_theory():
+    effects = BUNCH.replace(
+        cross_slope=1e4, other_emittance=1e-7, growth_rate=2e-4, damping_rate=1e-4
+    )
+    e = E.replace(effects=effects)
+    difference = bank.Ring(e).track(450, 0, 2**15) - el.centroid(e, np.arange(450))
+    assert np.abs(difference).max() < 0.015 * e.kick
+
+
+@pytest.mark.slow
+def test_a_part_of_the_bank():
+    seeds = range(bank_study.FIRST_SEED, bank_study.FIRST_SEED + 10)
+    unknown, ideal = (
+        bank_study.of_shots([bank_study.try_shot(kind, seed) for seed in seeds])
+        for kind in ("unknown", "ideal")
+    )
+    assert unknown["within_or_named"] >= 9 and unknown["within_three_noise"] <= 5
+    assert ideal["named"] <= 1 and ideal["median_total"][2] < 0.2
+
+
+@pytest.mark.slow
+def test_a_freed_growth_rate_heats_both_planes_in_the_given_ratio():
+    both = CROSS.replace(growth_rate=2e-4, other_growth_rate=2e-4)
+    x, options = shot(E.replace(effects=both), noise=0.003), {"free": "growth_rate", "q": E.q}
+    guess = both.replace(growth_rate=1e-6, other_growth_rate=1e-6)
+    result = el.fit(x, E.delay, effects=guess, **options)
+    assert abs(result.growth_rate - 2e-4) < 3 * result.growth_rate_error
+    with pytest.warns(el.FitWarning, match="other plane is taken not to diffuse"):
+        assert el.fit(x, E.delay, effects=CROSS, **options).growth_rate > 1.2 * result.growth_rate

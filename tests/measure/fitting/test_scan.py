@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+
+import echolib as el
+from echolib.book import bank
+from echolib.book.records import monitor_record
+
+pytestmark = pytest.mark.filterwarnings("ignore::echolib.FitWarning")
+
+OTHERS = el.Effects(chromaticity=1, momentum_spread=1e-3, synchrotron_tune=0.0024)
+E = el.Experiment(
+    tune=0.31,
+    tune_slope=-4e4,
+    beta=10,
+    emittance=1e-7,
+    kick=2e-3,
+    q=0.06,
+    delay=140,
+    effects=OTHERS,
+)
+
+
+def scan(rate, q=E.q):
+    shots = []
+    for i, (delay, kick) in enumerate([(60, 2e-3), (100, 1.7e-3), (140, 2.3e-3), (140, 2e-3)]):
+        e = E.replace(delay=delay, kick=kick, tune=E.tune + 4e-4 * i, q=q)
+        signal = el.centroid(e.replace(effects=OTHERS.replace(growth_rate=rate)), range(3 * delay))
+        shots.append(
+            (delay, monitor_record(signal, kick_turn=30 + 7 * i, noise=0.01, phase=1, seed=i))
+        )
+    return shots
+
+
+@pytest.mark.slow
+def test_diffusion_that_halves_the_echo():
+    rate = bank.halving_rate(E)
+    result = el.fit_scan(scan(rate), effects=OTHERS, beta=10, unit="mm")
+    assert result.growth_rate == pytest.approx(rate, rel=0.05)
+    assert abs(result.growth_rate - rate) < 3 * result.growth_rate_error
+    assert abs(result.D1 - rate * E.emittance**2) < 3 * result.D1_error < 0.3 * result.D1
+    assert [shot.kick_turn for shot in result.shots] == [30, 37, 44, 51]
+    assert [shot.a for shot in result.shots] == pytest.approx([2, 1.7, 2.3, 2], rel=0.05)
+    assert np.diff([shot.tune for shot in result.shots]) == pytest.approx([4e-4] * 3, abs=1e-4)
+    assert result.warnings == () and "m²/turn" in str(result)
+
+
+@pytest.mark.slow
+def test_chromaticity_is_not_taken_for_diffusion():
+    told, blind = (el.fit_scan(scan(0), effects=effects) for effects in (OTHERS, None))
+    assert told.growth_rate < 3 * told.growth_rate_error and told.D1 is None
+    assert 5 * blind.growth_rate_error < blind.growth_rate < 3 * blind.total_errors["growth_rate"]
+    assert blind.main_effects["growth_rate"] == "chromaticity"
+
+
+@pytest.mark.slow
+def test_a_scan_with_no_echo_is_refused():
+    with pytest.raises(ValueError, match="no significant echo"):
+        el.fit_scan(scan(0, q=0)[1:3], effects=OTHERS)
+
+
+def test_bad_scans():
+    good = scan(0)
+    for shots, words in [
+        (None, "two or more pairs"),
+        (good[:1], "two or more pairs"),
+        ([x for _, x in good], "two or more pairs"),
+        ([(None, good[0][1]), good[1]], r"shots\[0\]: delay"),
+        ([good[0], (100, np.ones(300))], r"shots\[1\]: .*dead"),
+        (good[2:], "two or more delays"),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            el.fit_scan(shots)
