@@ -57,6 +57,7 @@ def test_under_strong_growth_tracking_follows_the_exact_echo_and_not_the_formula
     assert echo < 0.93 * el.diffused_echo(e, D1=D1)
 
 
+@pytest.mark.slow
 def test_a_tracked_scan_gives_D1_within_ten_per_cent():
     scan = delay_scan()
     fit = el.fit_diffusion(scan, *tracked_echoes(scan, 1e-19, 200_000), model="small-kick")

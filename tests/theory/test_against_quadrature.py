@@ -83,6 +83,7 @@ def test_exact_is_the_mean_of_the_map(a, q, eta, turn, points):
     ("a", "q", "eta", "turn"),
     [(20, 1, 100, 1382), (20, -1, -100, 3618), (8, 1, 100, 2146), (0.001, 1, 100, 3618)],
 )
+@pytest.mark.slow
 def test_exact_in_the_far_corners_of_its_range(a, q, eta, turn):
     """No grid resolves the map here. Do the angle first, by Bessel functions, then the action."""
     e = dimensionless(a, q, eta, tune=0)
@@ -148,6 +149,7 @@ def test_Z_is_its_form_in_bessel_functions(k, s, a):
     ],
 )
 @pytest.mark.parametrize("turn", [2800, 2801])
+@pytest.mark.slow
 def test_complete_is_the_double_integral(experiment, actions, angles, turn):
     expected = double_integral(experiment, turn, actions, angles)
     assert abs(el.centroid(experiment, turn, "complete") / experiment.kick - expected) < 1e-10

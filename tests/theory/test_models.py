@@ -135,6 +135,7 @@ def test_the_result_is_shaped_like_the_turns(experiment, model):
     assert el.echo_amplitude(experiment, model=model, q=[]).shape == (0,)
 
 
+@pytest.mark.slow
 def test_a_million_turns_need_only_arrays_of_that_length(experiment):
     turns = np.arange(1_000_000)
     tracemalloc.start()
