@@ -1,9 +1,11 @@
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import echolib as el
+from echolib.measure.fitting.result import quote
 
 
 def test_the_total_error_adds_noise_and_model_in_quadrature(experiment):
@@ -15,3 +17,18 @@ def test_the_total_error_adds_noise_and_model_in_quadrature(experiment):
         parts = getattr(result, f"{name}_error"), result.model_errors[name]
         assert min(parts) > 0.01 * max(parts)  # or the sum would not show
         assert result.total_errors[name] ** 2 / np.sum(np.square(parts)) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (0.31001, 1.4e-5, "0.310010 ± 0.000014"),
+        (-10043.0, 143.0, "-10040 ± 140"),
+        (9.94e-8, 2.3e-9, "(9.94 ± 0.23)e-08"),
+        (0.0, 1.3e-6, "(0.0 ± 1.3)e-06"),
+        (0.05, 32.0, "0 ± 32"),
+        (0.1, 0.0, "0.1, given"),
+    ],
+)
+def test_a_value_is_printed_to_its_errors_second_digit(value, error, text):
+    assert quote(SimpleNamespace(q=value, q_error=error), "q") == text

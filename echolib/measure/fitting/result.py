@@ -16,6 +16,7 @@ _UNITS = {
     "damping_rate": "1/turn",
     "D1": "m²/turn",
 }
+_PLAIN_DECADES = range(-4, 6)  # in which a value is printed with no exponent
 _LISTED = 10  # monitors that were left out, at most, in a printed result
 
 
@@ -206,7 +207,7 @@ def rows(fit: _Beam) -> list[tuple[str, str, str, str, str]]:
         (
             name,
             quote(fit, name),
-            f"{model:.2g}" if model else "",
+            f"{float(f'{model:.2g}'):g}" if model else "",
             (fit.unit or "") if name == "kick" else _UNITS.get(name, ""),
             fit.main_effects.get(name, ""),
         )
@@ -216,10 +217,14 @@ def rows(fit: _Beam) -> list[tuple[str, str, str, str, str]]:
 
 
 def quote(fit: _Beam, name: str, total: bool = False) -> str:
-    """Return a field as "value ± error", with as many digits as two of the error's."""
+    """Return a field as "value ± error", both to the error's second digit and on one scale."""
     value = getattr(fit, name)
     error = fit.total_errors[name] if total else getattr(fit, f"{name}_error")
     if not error:
         return f"{value:.6g}, given"
-    decades = [math.floor(math.log10(size)) for size in (max(abs(value), error), error)]
-    return f"{value:.{2 + decades[0] - decades[1]}g} ± {error:.2g}"
+    first, last = (math.floor(math.log10(size)) for size in (max(abs(value), error), error / 10))
+    power = 0 if first in _PLAIN_DECADES else first
+    pair = " ± ".join(
+        f"{round(x, -last) / 10**power:z.{max(power - last, 0)}f}" for x in (value, error)
+    )
+    return f"({pair})e{power:+03}" if power else pair
