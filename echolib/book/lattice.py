@@ -60,11 +60,17 @@ def _matched_beam(ring: at.Lattice, e: Experiment, n_particles: int, seed: int) 
 
 
 def track_elements(
-    ring: at.Lattice, e: Experiment, n_turns: int, n_particles: int, seed: int = 0
+    ring: at.Lattice,
+    e: Experiment,
+    n_turns: int,
+    n_particles: int,
+    seed: int = 0,
+    dispersive: bool = True,
 ) -> ComplexArray:
     """Return ⟨x - ip⟩ in m at the start of the ring, where both kickers stand, on every turn.
 
     Of the experiment it takes the beam's sizes, the kicks and the delay, and nothing of the ring.
+    Unless it is `dispersive`, the quadrupole kicks on x - Dδ, as if it stood at no dispersion.
     """
     optics = ring.get_optics()[0]
     beta, alpha = optics.beta[0], optics.alpha[0]
@@ -75,7 +81,8 @@ def track_elements(
         x, slope = beam[:2].mean(axis=1)
         centroid[turn] = x - 1j * (beta * slope + alpha * x)
         if turn == e.delay:
-            beam[1] -= e.q / beta * beam[0]
+            offset = 0 if dispersive else optics.dispersion[0] * beam[4]
+            beam[1] -= e.q / beta * (beam[0] - offset)
             beam[3] += e.q / beta * beam[2]
         ring.track(beam, refpts=[], in_place=True, keep_lattice=turn > 0)
     if not np.isfinite(beam).all():
