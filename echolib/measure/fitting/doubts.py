@@ -8,10 +8,14 @@ from echolib.measure.fitting import find_echo
 from echolib.measure.fitting.model import A_RANGE, MAX_Q, TUNE_RANGE, Reading, Trial
 from echolib.measure.fitting.result import Fit
 from echolib.measure.fitting.shot import Shot
+from echolib.measure.fitting.solver import Record
 from echolib.measure.fitting.unknown_effects import DELAY, FREED_BY, Verdict
 
 _BAD_MISFIT = 1.7
 _POORLY_FIXED = 0.1  # relative error
+_ROOT_OF_TWO_ERRORS = 0.29  # the relative error of a root, whose square is two errors from zero
+_BRIEF_GAP = 2  # missing rows at the kick that cost too little to mention
+_OTHER_GAIN = 0.15  # share by which the beam size may differ between shots, beyond its error
 _EMITTANCES = (1e-13, 1e-3)  # m: from below a light source's vertical to above a muon ring's
 _LARGEST_KICK = 0.2  # m, more than the pipe of any ring allows
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "µm": 1e-6, "μm": 1e-6, "nm": 1e-9}
@@ -39,7 +43,12 @@ def of_shot(shot: Shot, fit: Fit, worst: int, rivals: Sequence[Trial]) -> list[s
     turns = [trial.kick_turn for trial in rivals]
     if max(turns) > min(turns) + 1:
         doubts.append(f"The kick could be at any row from {min(turns)} to {max(turns)}.")
-    if shot.kick_turn is None and np.isfinite(shot.whole.x[: max(start, 0)]).sum() < 3:
+    if shot.kick_turn is None and (gap := _gap(shot, start)):
+        doubts.append(
+            f"Rows {gap[0]} to {gap[-1]} are missing, and the kick could be at any of them. Every"
+            " value depends on its row: give kick_turn."
+        )
+    elif shot.kick_turn is None and np.isfinite(shot.whole.x[: max(start, 0)]).sum() < 3:
         doubts.append(
             "The record has no quiet turns before the oscillation, so the kick may have come"
             " earlier. If its row is known, give kick_turn."
@@ -48,6 +57,29 @@ def of_shot(shot: Shot, fit: Fit, worst: int, rivals: Sequence[Trial]) -> list[s
         doubts.append(
             f"Most monitors were left out, {len(fit.left_out)} against {len(fit.monitors)} that"
             " were used: see left_out. Are they all in the plane of the kick?"
+        )
+    return doubts
+
+
+def _gap(shot: Shot, start: int) -> range:
+    """Return the run of missing rows at the kick or just before it, unless it is brief."""
+    rows = np.r_[-1, np.flatnonzero(np.isfinite(shot.whole.x[:, 0])), shot.whole.size]
+    gaps = [range(a + 1, b) for a, b in zip(rows, rows[1:], strict=False) if b - a > _BRIEF_GAP + 1]
+    return next((gap for gap in gaps if gap.start - 2 <= start <= gap.stop + 1), range(0))
+
+
+def in_scan(record: Record, trial: Trial, fit: Fit, size: float) -> list[str]:
+    """Return the doubts about one shot beside the others. `size` is its beam's over theirs."""
+    doubts = []
+    if fit.q and not find_echo.is_seen(record, trial):
+        doubts.append(
+            "It has no significant echo of its own. If diffusion has erased that, the shot only"
+            " bounds growth_rate from below. If the quadrupole misfired, leave the shot out."
+        )
+    if abs(size - 1) > _OTHER_GAIN + fit.a_error / fit.a:  # false for NaN, with no beta and unit
+        doubts.append(
+            f"Its beam size is {size:.2g} times the median shot's, which biases the emittance, the"
+            " tune slope and D1. Check its unit, its monitors' gains and their beta."
         )
     return doubts
 
@@ -96,6 +128,9 @@ def of_beam(
     def loose(name: str, limit: float = _POORLY_FIXED) -> bool:
         return getattr(fit, f"{name}_error") > limit * abs(getattr(fit, name))
 
+    fixed = [name for name in ("q", "emittance") if getattr(trial.known, name)]
+    if fixed and (verdict.suspects or max(each.misfit for each in fits) > _BAD_MISFIT):
+        doubts.append(f"The given {' or '.join(fixed)} could be the fault: fit again without it.")
     if loose("tune_shift") or (len(fits) == 1 and loose("a")):
         doubts.append(
             "tune_shift and a trade off against each other, so each alone is poorly fixed, as are"
@@ -108,7 +143,13 @@ def of_beam(
         )
     if fit.q and loose("q"):
         doubts.append("q is poorly fixed: the echo is weak, or q trades off against a.")
-    if unseen := [name for name in trial.known.free if loose(name, 0.5)]:
+    if trial.known.unseen_bunch:
+        doubts.append(
+            "There is no significant chromatic_spread at any synchrotron_tune, so both are given"
+            " as 0. The record may still hide some, and model_errors allows for that."
+        )
+    limits = dict.fromkeys(trial.known.free, 0.5) | {"chromatic_spread": _ROOT_OF_TWO_ERRORS}
+    if unseen := [name for name in trial.known.free if loose(name, limits[name])]:
         doubts.append(f"There is no significant {' or '.join(unseen)}: it is under two errors.")
     given = trial.known.effects
     heated = "growth_rate" in trial.known.free and "growth_rate" not in unseen

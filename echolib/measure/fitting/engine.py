@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from echolib._checks import FloatArray
-from echolib.measure.fitting import doubts, find_echo, fit_decay, solver, uncertainties
-from echolib.measure.fitting.model import Known, Reading
+from echolib.measure.fitting import doubts, find_bunch, find_echo, fit_decay, solver, uncertainties
+from echolib.measure.fitting.model import FASTEST_BUNCH, Known, Reading
 from echolib.measure.fitting.result import QUANTITIES, Fit
 from echolib.measure.fitting.shot import Shot, beam_size
 from echolib.measure.fitting.solver import Record
 from echolib.measure.fitting.uncertainties import PLAUSIBLE, Linear, Quantities
-from echolib.measure.fitting.unknown_effects import DIFFUSION, judge
+from echolib.measure.fitting.unknown_effects import CHROMATIC, DIFFUSION, judge
 
 _AT_KICKER = 6.0  # the χ² by which a reading is favoured if its monitor is in phase with the kicker
 _IN_STEP = 0.1  # share of the monitors that must feel the kick on a row for it to be `kick_turn`
@@ -105,7 +105,9 @@ def analyse(shots: Sequence[Shot], known: Known, unit: str | None) -> tuple[list
         records, readings = _with_all_monitors(shots, records, readings, known)
     elif len(shots) > 1:
         records, readings = _settled(records, readings)
+    readings, no_bunch = find_bunch.settle(records, find_bunch.with_sidebands(records, readings))
     best, readings, chi2 = _weigh(shots, records, readings)
+    best = no_bunch or best
 
     names, quantities = _quantities(shots, known)
     linear, values = Linear(records, best), quantities(best)
@@ -113,7 +115,11 @@ def analyse(shots: Sequence[Shot], known: Known, unit: str | None) -> tuple[list
     errors = uncertainties.with_rivals(linear.errors(quantities), distances, chi2)
     verdict = judge(linear, quantities, names)
     rivals = [r for r, c in zip(readings, chi2, strict=True) if c < chi2.min() + PLAUSIBLE]
-    scatter = 0 if known.emittance else np.mean([s.monitors.root_emittance[1] for s in shots])
+    roots, scatters = np.transpose([shot.monitors.root_emittance for shot in shots])
+    roots *= [abs(trial.amplitude) / trial.a for trial in best]
+    roots /= np.median(roots)  # each shot's beam size, which should be the same in all
+    between = np.std(roots) / np.mean(roots) / math.sqrt(max(len(shots) - 1, 1))
+    scatter = 0 if known.emittance else math.hypot(np.mean(scatters), between)
 
     fits = []
     for i, (shot, record, trial) in enumerate(zip(shots, records, best, strict=True)):
@@ -128,6 +134,9 @@ def analyse(shots: Sequence[Shot], known: Known, unit: str | None) -> tuple[list
             error["q"] = least_q
             if known.effects is None:  # diffusion or chromaticity could hide an echo of any size
                 model["q"], main["q"] = find_echo.strongest_q(trial, shot.delay), DIFFUSION
+        if no_bunch:
+            error["synchrotron_tune"] = FASTEST_BUNCH
+            error["chromatic_spread"] = max(error["chromatic_spread"], CHROMATIC * trial.width)
         for name, power in (("emittance", 2), ("tune_slope", 2), ("D1", 4)):
             if name in value:
                 error[name] = math.hypot(error[name], power * scatter * value[name])
@@ -157,5 +166,7 @@ def analyse(shots: Sequence[Shot], known: Known, unit: str | None) -> tuple[list
             **numbers,
         )
         own = doubts.of_shot(shot, fit, worst[typical], [reading[i] for reading in rivals])
+        if len(shots) > 1:
+            own += doubts.in_scan(record, trial, fit, roots[i])
         fits.append(dataclasses.replace(fit, warnings=tuple(own)))
     return fits, doubts.of_beam(fits, best, rivals, verdict)

@@ -142,13 +142,18 @@ def readings(shots: Sequence[Shot], known: Known) -> tuple[list[Record], list[Re
         for shot, record in zip(shots, early, strict=True)
     ]
     decays = [tuple(dataclasses.replace(t, known=known) for t in reading) for reading in decays]
-    starts = [
-        start
+    groups = [
+        _starts(records, reading, delays, unsure)
         for reading, plausible in zip(decays, likely, strict=True)
-        for start in (_starts(records, reading, delays, unsure) if plausible else [])
+        if plausible
     ]
+    # A bunch's decays may differ in what recoheres, and then their starts' gains do not compare.
+    if not any(t.p.chromatic_variance and t.p.synchrotron_tune for t, *_ in decays):
+        groups = [[start for group in groups for start in group]]
     white = uncertainties.white_variance(records[0], decays[0][0]) * records[0].weight ** 2
-    found = _minima(records, starts) if max(s[0] for s in starts) > PLAUSIBLE * white else []
+    groups = [starts for starts in groups if max(s[0] for s in starts) > PLAUSIBLE * white]
+    found = [reading for starts in groups for reading in _minima(records, starts)]
+    found.sort(key=lambda reading: solver.cost(records, reading))
     for _ in range(3 if found else 0):
         before, records = records, list(map(Record.without_spikes, records, found[0]))
         if all(np.array_equal(a.keep, b.keep) for a, b in zip(before, records, strict=True)):
@@ -173,6 +178,12 @@ def readings(shots: Sequence[Shot], known: Known) -> tuple[list[Record], list[Re
     echo = record.effect(weak.signal(record.size) - trial.signal(record.size))
     least = weak.q * math.sqrt(uncertainties.variance(record, trial) / (echo @ echo + 1e-99))
     return records, decays, min(MAX_Q, least)
+
+
+def is_seen(record: Record, trial: Trial) -> bool:
+    """Return whether one shot of a scan shows, by itself, the echo that all of them give it."""
+    gain = record.cost(dataclasses.replace(trial, q_sign=0)) - record.cost(trial)
+    return gain > _SIGNIFICANT * uncertainties.variance(record, trial, trial.delay)
 
 
 def burst(shot: Shot) -> int | None:

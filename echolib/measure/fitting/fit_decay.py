@@ -8,13 +8,21 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
-from echolib.measure.fitting import noise, uncertainties
+from echolib.measure.fitting import find_bunch, noise, uncertainties
 from echolib.measure.fitting.find_kick import LOWEST_TUNE, SILENT, Survey
-from echolib.measure.fitting.model import A_RANGE, MAX_WIDTH, TUNE_RANGE, Known, Trial, shape_of
+from echolib.measure.fitting.model import (
+    A_RANGE,
+    BUNCH,
+    MAX_WIDTH,
+    TUNE_RANGE,
+    Known,
+    Trial,
+    shape_of,
+)
 from echolib.measure.fitting.solver import Record
 from echolib.measure.fitting.uncertainties import PLAUSIBLE
 
-_FASTEST_BUNCH = 0.1  # the largest synchrotron tune that is searched for
+_RIVAL = 50.0  # the rise in χ², before a and the sign of μ are settled, that rules a bunch out
 
 
 def onsets(record: Record, trial: Trial, reach: int = 16) -> list[int]:
@@ -69,23 +77,8 @@ def _with_freed(record: Record, trial: Trial, known: Known) -> list[Trial]:
     """Return starts for the freed effects that a descent from `trial` would not find."""
     trial = dataclasses.replace(trial, known=known)
     starts, p = [trial], trial.p
-    if "chromatic_spread" in known.free or "synchrotron_tune" in known.free:
-        tunes = [p.synchrotron_tune]
-        if "synchrotron_tune" in known.free:
-            slowest = min(0.5 / record.size, trial.width / 4)
-            tunes += [0, *np.exp(np.arange(math.log(slowest), math.log(_FASTEST_BUNCH), 0.06))]
-        grid, w = [], trial.line_width
-        for tune in tunes:
-            # A slow bunch gives a share of the decay that was seen. A fast one only ripples it.
-            for share in (0.1, 0.5, 0.9, 0.99):
-                start = trial.replace(synchrotron_tune=tune)
-                if "chromatic_spread" in known.free:
-                    start = start.replace(
-                        chromatic_variance=share * (w * w + share * (tune / 4) ** 2),
-                        log_width=math.log(w) + math.log(1 - share / (1 + (tune / 8 / w) ** 2)) / 2,
-                    )
-                grid.append(start)
-        starts += _distinct(record, list(dict.fromkeys(grid)))
+    if set(BUNCH) & set(known.free):
+        starts += find_bunch.starts(record, trial)
     if "cross_mu" in known.free and not p.cross_mu:
         starts = [
             t.replace(cross_mu=sign * t.width / 2, log_width=t.p.log_width - 0.15)
@@ -93,22 +86,6 @@ def _with_freed(record: Record, trial: Trial, known: Known) -> list[Trial]:
             for sign in (-1, 1)
         ]
     return starts
-
-
-def _distinct(record: Record, grid: list[Trial]) -> list[Trial]:
-    """Return the best few of a grid, at different synchrotron tunes. Each may choose its size."""
-    y = np.where(record.keep, record.orbit.remove(record.x)[:, 0], 0)
-
-    def gain(trial: Trial) -> float:
-        signal = trial.signal(record.size)[record.keep]
-        return abs(y[record.keep] @ signal) ** 2 / (np.vdot(signal, signal).real + 1e-30)
-
-    chosen: list[Trial] = []
-    for trial in sorted(grid, key=gain, reverse=True):
-        tune = trial.p.synchrotron_tune
-        if not any(math.isclose(tune, t.p.synchrotron_tune, rel_tol=0.15) for t in chosen):
-            chosen.append(trial)
-    return chosen[:4]
 
 
 def _on_its_side(record: Record, trial: Trial) -> Trial:
@@ -139,7 +116,7 @@ def _is_oscillation(record: Record, trial: Trial) -> bool:
 def fits(
     record: Record, look: Survey, kick_turn: int | None, known: Known, sigma: float | None
 ) -> tuple[Record, list[Trial]]:
-    """Fit the decay. Return the record less its spikes, and each sign's fit, the best first."""
+    """Fit the decay. Return the record less its spikes, and the rival fits, the best first."""
     plain = dataclasses.replace(known, free=())
     starts = _templates(record, look, look.onset if kick_turn is None else kick_turn, plain)
     best = min(starts, key=record.cost)
@@ -153,16 +130,29 @@ def fits(
             break
     starts = _with_freed(record, best, known)
     if len(starts) > 1:
-        starts = [record.refine(start, steps=8) for start in starts]
-    best = dataclasses.replace(min(starts, key=record.cost), sigma=sigma)
+        starts = sorted((record.refine(start, steps=8) for start in starts), key=record.cost)
+    # Only the echo can choose between bunches that fit the decay nearly as well.
+    limit = record.cost(starts[0]) + _RIVAL * uncertainties.variance(record, starts[0])
+    rivals = find_bunch.distinct(starts)[1:4] if set(BUNCH) & set(known.free) else []
+    rivals = [rival for rival in rivals if record.cost(rival) < limit]
+    found = [fit for t in (starts[0], *rivals) for fit in _both_signs(record, t, sigma)]
+    found = find_bunch.distinct(sorted(found, key=record.cost))
+    if not _is_oscillation(record, found[0]):
+        causes = [SILENT] + [f"{kick_turn=} is wrong"] * (kick_turn is not None)
+        if known.effects and known.effects.active:
+            causes.append("the given effects are far too strong: check their units")
+        raise ValueError(", or ".join(causes))
+    return record, found
+
+
+def _both_signs(record: Record, trial: Trial, sigma: float | None) -> list[Trial]:
+    """Return the best decay near `trial` for each sign of μ."""
+    trial = dataclasses.replace(trial, sigma=sigma)
     # χ² can have a minimum at both a small and a large kick.
-    kicks = (best.a, 0.3, 4) if sigma is None else (max(best.a, A_RANGE[0]),)
+    kicks = (trial.a, 0.3, 4) if sigma is None else (max(trial.a, A_RANGE[0]),)
     found = []
     for sign in (-1, 1):
-        start = dataclasses.replace(best, sign=sign)
+        start = dataclasses.replace(trial, sign=sign)
         tries = [record.refine(start.replace(shape=shape_of(a))) for a in kicks]
         found.append(_on_its_side(record, min(tries, key=record.cost)))
-    found.sort(key=record.cost)
-    if not _is_oscillation(record, found[0]):
-        raise ValueError(SILENT + ("" if kick_turn is None else f", or {kick_turn=} is wrong"))
-    return record, found
+    return found

@@ -21,6 +21,8 @@ MAX_WIDTH = 0.08
 MAX_Q = 1.0
 TUNE_RANGE = (0.005, 0.995)  # at zero amplitude: no beam lies across a whole number
 FREEABLE = ("chromatic_spread", "synchrotron_tune", "cross_mu", "growth_rate", "damping_rate")
+BUNCH = FREEABLE[:2]
+FASTEST_BUNCH = 0.1  # the largest synchrotron tune that is searched or allowed for
 PER_SHOT = ("real", "imag", "centre", "phase", "log_kick")  # a scan's shots share the others
 
 
@@ -33,6 +35,7 @@ class Known:
     q: float | None = None
     emittance: float | None = None
     above_half: bool = False
+    unseen_bunch: bool = False  # it was freed and not found, so it counts as an unknown effect
 
 
 class Parameters(NamedTuple):

@@ -28,7 +28,7 @@ class Shot:
     kick_turn: int | None  # as the caller gave it
     whole: Record
     early: Record  # up to the quadrupole kick
-    decays: list[Trial]  # for each sign of μ, the best first
+    decays: list[Trial]  # for each sign of μ and each rival bunch, the best first
 
     @property
     def record(self) -> Record:

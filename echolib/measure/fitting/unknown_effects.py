@@ -17,7 +17,7 @@ from scipy import special
 
 from echolib._checks import ComplexArray, FloatArray
 from echolib.measure.fitting import solver, uncertainties, waves
-from echolib.measure.fitting.model import Known, Reading, Trial
+from echolib.measure.fitting.model import FASTEST_BUNCH, Known, Reading, Trial
 from echolib.measure.fitting.solver import Record
 from echolib.measure.fitting.uncertainties import Linear, Quantities
 
@@ -71,7 +71,7 @@ class _Sizes(NamedTuple):
     variances: FloatArray  # of its chromatic tune
 
 
-def _swing(tunes: FloatArray, turns: FloatArray | int) -> FloatArray:
+def swing(tunes: FloatArray, turns: FloatArray | int) -> FloatArray:
     """Return |Σ exp(2πiν_s·k)|² over a number of turns, with a row for each tune."""
     tunes = np.maximum(tunes, 1e-12)[:, np.newaxis]
     return (np.sin(np.pi * tunes * turns) / np.sin(np.pi * tunes)) ** 2
@@ -79,8 +79,8 @@ def _swing(tunes: FloatArray, turns: FloatArray | int) -> FloatArray:
 
 def _sizes(reading: Sequence[Trial]) -> _Sizes:
     t = max(reading, key=lambda trial: trial.delay)
-    tunes = np.append(0, np.geomspace(min(0.05 / t.span, 0.01), 0.1, _BUNCHES - 1))
-    losses = [4 * _swing(tunes, s.delay) - _swing(tunes, 2 * s.delay) for s in reading]
+    tunes = np.append(0, np.geomspace(min(0.05 / t.span, 0.01), FASTEST_BUNCH, _BUNCHES - 1))
+    losses = [4 * swing(tunes, s.delay) - swing(tunes, 2 * s.delay) for s in reading]
     loss = 2 * np.pi**2 * np.max(losses, axis=0)[:, 0] * abs(t.q_sign)
     return _Sizes(
         kappa=BEND / math.hypot(1, t.a),
@@ -120,12 +120,12 @@ def _bunches(record: Record, trial: Trial, tunes: FloatArray, variances: FloatAr
     """Return how each bunch's chromaticity moves the kept residuals, as columns.
 
     Echo n falls by 2π²σ²|Σ₁|², and |Σ₁|² = (1 - 2n)u(t) + 2n·u(t - τ) + 2n(2n - 1)u(τ), where u is
-    `_swing`. The columns oscillate, so the orbit takes nothing from them.
+    `swing`. The columns oscillate, so the orbit takes nothing from them.
     """
     echoes = waves.waves(trial.experiment(), *trial.turns(record.size))
     s0, s1, s2 = (record.read(trial.carried(record.size, echoes, n))[record.keep] for n in range(3))
     turns = np.flatnonzero(record.keep) - trial.kick_turn
-    table = _swing(tunes, np.arange(max(turns[-1], trial.delay) + 1.0)).T[:, np.newaxis]
+    table = swing(tunes, np.arange(max(turns[-1], trial.delay) + 1.0)).T[:, np.newaxis]
     loss = table[np.maximum(turns, 0)] * (s0 - 2 * s1)[..., np.newaxis]
     if trial.q_sign:
         loss += table[np.maximum(turns - trial.delay, 0)] * 2 * s1[..., np.newaxis]
@@ -215,6 +215,30 @@ def _ask(wider: _Wider, tested: list[int]) -> _Asked:
     return _Asked(list(dict.fromkeys(named)), amounts[bunch], bunch, asked[0][1])
 
 
+def likeliest_bunches(linear: Linear, variance: float | None) -> list[Reading]:
+    """Return the readings that chromaticity suggests to first order, at its three best ν_s.
+
+    `variance` is that of the chromatic tune, if it is known.
+    """
+    wider = _Wider(linear)
+    follows, left = wider.reduced(wider.levels()[:, :2].max(axis=1))
+    own, pull = np.maximum(left[:, -2, -2], 1e-12), -left[:, -2, -1]
+    amounts = np.maximum(pull / own, 0) if variance is None else variance / wider.sizes.variances
+    gains = amounts * (2 * pull - amounts * own)
+    padded = np.pad(gains, 1, constant_values=-np.inf)
+    peaks = np.flatnonzero((gains >= np.maximum(padded[:-2], padded[2:])) & (amounts > 0))
+    return [
+        tuple(
+            trial.replace(
+                synchrotron_tune=wider.sizes.tunes[i],
+                chromatic_variance=amounts[i] * wider.sizes.variances[i],
+            )
+            for trial in linear.layout.at(follows[i, :, -2] * min(amounts[i], 1))
+        )
+        for i in peaks[np.argsort(-gains[peaks])][:3]
+    ]
+
+
 def _moments(
     follows: FloatArray, left: FloatArray, used: list[int]
 ) -> tuple[FloatArray, FloatArray]:
@@ -290,14 +314,16 @@ def _second_fit(linear: Linear, sizes: _Sizes, asked: _Asked) -> tuple[Reading, 
 def _unknown(known: Known) -> set[str]:
     """Return the effects that the caller has neither given nor freed."""
     loose = {name for name, field in FREED_BY.items() if field not in known.free}
-    return {CURVATURE, TAILS} | (loose if known.effects is None else set())
+    if known.effects is not None:
+        loose = {CHROMATICITY} if known.unseen_bunch else set()
+    return {CURVATURE, TAILS} | loose
 
 
 def judge(linear: Linear, quantities: Quantities, names: Sequence[str]) -> Verdict:
     """Return the model errors of the `quantities`, which have these `names` in each shot."""
     wider, known = _Wider(linear), linear.reading[0].known
     tested = [i for i, name in enumerate(_NAMES) if FREED_BY.get(name) not in known.free]
-    asked = _ask(wider, tested)
+    asked = _ask(wider, tested[:-1] if known.unseen_bunch else tested)
     suspects = asked.suspects
     # An effect that was given, as zero or not, counts as unknown if the record disputes it.
     unknown = _unknown(known) | set(suspects)

@@ -69,6 +69,23 @@ def test_noise_that_the_monitors_share_does_not_average_away():
     assert abs(many.a - E.a) < 3 * many.a_error
 
 
+@pytest.mark.slow
+def test_betas_that_disagree_with_the_gains_widen_the_emittance():
+    gains = np.array([0.6, 0.8, 1, 1.3, 1.7, 2.5])
+    x = [read(DECAY, i, gain=gain, noise=0.005) for i, gain in enumerate(gains)]
+    right, wrong = (el.fit(x, beta=10 * g**2, unit="mm") for g in (gains, gains[::-1]))
+    assert right.emittance == pytest.approx(E.emittance, rel=0.05)
+    assert wrong.emittance_error > 10 * right.emittance_error
+    assert wrong.tune_slope_error > 10 * right.tune_slope_error
+
+
+def test_a_kick_among_missing_rows_asks_for_its_row():
+    x = read(DECAY, 1)
+    x[45:60] = np.nan
+    assert any("Rows 45 to 59 are missing" in text for text in el.fit(x).warnings)
+    assert not any("missing" in text for text in el.fit(x, kick_turn=50).warnings)
+
+
 def test_monitors_of_noise_are_refused():
     with pytest.raises(ValueError, match="no oscillation.*clearest monitor"):
         el.fit(np.random.default_rng(0).normal(size=(6, 500)))

@@ -53,6 +53,24 @@ def test_chromaticity_is_not_taken_for_diffusion():
 
 
 @pytest.mark.slow
+def test_freeing_the_bunch_finds_it_in_the_echoes_and_no_diffusion():
+    result = el.fit_scan(scan(0)[:3], free=["chromatic_spread", "synchrotron_tune"])
+    assert result.growth_rate < 3 * result.growth_rate_error
+    assert result.synchrotron_tune == pytest.approx(OTHERS.synchrotron_tune, rel=0.15)
+
+
+@pytest.mark.slow
+def test_a_shot_in_another_unit_or_with_no_echo_is_named():
+    shots = scan(0)
+    shots[1] = shots[1][0], 2 * shots[1][1]
+    result = el.fit_scan(shots, effects=OTHERS, beta=10, unit="mm")
+    assert [text[:21] for text in result.warnings if "Shot" in text] == ["Shot 1: Its beam size"]
+    assert abs(result.emittance - E.emittance) < 3 * result.emittance_error
+    result = el.fit_scan([*scan(0)[:3], scan(0, q=0)[3]], effects=OTHERS)
+    assert [text[:6] for text in result.warnings if "echo of its own" in text] == ["Shot 3"]
+
+
+@pytest.mark.slow
 def test_a_scan_with_no_echo_is_refused():
     with pytest.raises(ValueError, match="no significant echo"):
         el.fit_scan(scan(0, q=0)[1:3], effects=OTHERS)

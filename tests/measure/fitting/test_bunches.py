@@ -1,0 +1,69 @@
+"""Bunches, whose χ² has a minimum at many synchrotron tunes and on each sideband."""
+
+import pytest
+
+import echolib as el
+from echolib.book import bank
+from echolib.book.records import monitor_record
+
+pytestmark = [pytest.mark.filterwarnings("ignore::echolib.FitWarning"), pytest.mark.slow]
+
+FREE = {"effects": el.Effects(), "free": ["chromatic_spread", "synchrotron_tune"]}
+
+
+def bunch(tune, mu, a, q, delay, periods, spread):
+    effects = el.Effects(
+        chromaticity=spread / 1e-3, momentum_spread=1e-3, synchrotron_tune=periods / delay
+    )
+    return el.Experiment(
+        tune=tune,
+        tune_slope=mu / 1e-7,
+        beta=10,
+        emittance=1e-7,
+        kick=a * 1e-3,
+        q=q,
+        delay=delay,
+        effects=effects,
+    )
+
+
+def record(e, seed=0):
+    signal = bank.Ring(e).track(3 * e.delay, 0, 2**14)
+    return monitor_record(signal, kick_turn=60, noise=0.03, phase=0.7, seed=seed)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_is_not_taken_for_a_bunch(seed):
+    e = bunch(0.28, -1.5e-3, 2.5, 0.08, 250, 0, 0)
+    result = el.fit(record(e, seed), e.delay, **FREE)
+    assert result.chromatic_spread == result.synchrotron_tune == 0
+    assert min(result.chromatic_spread_error, result.synchrotron_tune_error) > 1e-3
+    assert any("no significant chromatic_spread" in text for text in result.warnings)
+    assert abs(result.q - e.q) < 3 * result.total_errors["q"]
+
+
+@pytest.mark.parametrize("given", [True, False])
+@pytest.mark.parametrize(
+    "e",
+    [
+        bunch(0.28, -5e-4, 2.5, 0.2, 250, 1, 0.015),
+        bunch(0.1463, -2e-3, 1.75, -0.078, 233, 2, 0.0196),
+        bunch(0.1863, 4.4e-4, 4.7, 0.168, 213, 1, 0.018),
+        bunch(0.3373, -1.3e-3, 2.26, 0.24, 211, 2, 0.03),
+    ],
+)
+def test_a_bunch_that_shows_only_in_bursts(e, given):
+    result = el.fit(record(e), e.delay, **({"effects": e.effects} if given else FREE))
+    truth = {"tune": e.tune, "tune_shift": e.mu, "q": abs(e.q)}
+    truth |= {} if given else {name: getattr(e.effects, name) for name in FREE["free"]}
+    for name, value in truth.items():
+        assert abs(getattr(result, name) - value) < 3 * result.total_errors[name], name
+    assert result.total_errors["tune"] < e.effects.synchrotron_tune / 2
+
+
+def test_a_wrong_given_value_is_suspected():
+    e = bunch(0.28, -1.5e-3, 2.5, 0.08, 250, 0, 0)
+    with pytest.raises(ValueError, match="given effects are far too strong"):
+        el.fit(record(e), e.delay, effects=el.Effects(chromaticity=2, momentum_spread=0.05))
+    with pytest.warns(el.FitWarning, match="given q could be the fault"):
+        el.fit(record(e), e.delay, effects=el.Effects(), q=2 * e.q)
