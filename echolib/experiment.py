@@ -197,3 +197,10 @@ class Experiment:
         """
         centre, reach = 2 * _checks.whole("order", order, low=1) * self.delay, 3 * self.delay // 4
         return range(centre - reach, centre + reach + 1)
+
+
+def crossed_resonance(e: Experiment) -> float | None:
+    """Return the lowest resonance, up to order 4, within three beam sizes of the kick."""
+    low, high = sorted(e.tune + e.mu * r**2 / 2 for r in (max(e.a - 3, 0), e.a + 3))
+    lines = (math.ceil(low * order) / order for order in range(1, 5))
+    return next((line for line in lines if line <= high), None)

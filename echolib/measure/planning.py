@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from echolib import _checks
-from echolib.experiment import Effects, Experiment
+from echolib.experiment import Effects, Experiment, crossed_resonance
 from echolib.measure.best_delay import best_delay
 from echolib.theory import exact
 from echolib.theory.integrals import MAX_A
@@ -94,7 +94,8 @@ def plan(
     is that optimum, but at most `max_q`. The echo is that of the exact solution.
 
     With `effects`, the delay and q are searched for the largest exact echo, among the delays at
-    which the first signal has fallen to 1%. Of those within 0.1% of it, the shortest is taken.
+    which the first signal stays under 1% from τ to 3τ. Of those within 0.1% of it, the shortest is
+    taken.
 
     Args:
         tune: Betatron tune at zero amplitude.
@@ -141,7 +142,8 @@ def plan(
     e, notes = search.real_ring(e) if e.effects.active else search.ideal_ring(e)
 
     echo = e.kick * echo_amplitude(e)
-    notes += _resonances(e)
+    if (line := crossed_resonance(e)) is not None:
+        notes.append(f"The beam's tunes cross the resonance at {line:.4g}: track this plan.")
     if echo < _CLEAR_SIGNAL * monitor_noise:
         notes.append("The echo is under 3 times the noise: it needs a fit or averaging.")
     return Plan(e, echo, echo / monitor_noise, remnant(e, e.delay), tuple(notes), search.costs(e))
@@ -150,6 +152,11 @@ def plan(
 def remnant(e: Experiment, turn: int) -> float:
     """Return the envelope of the first signal over the dipole kick."""
     return float(abs(decoherence(e, turn))) / e.kick
+
+
+def _first_quiet(e: Experiment, most: int) -> int:
+    """Return the turn at which a falling first signal reaches 1%, or `most`."""
+    return bisect.bisect(range(most), False, key=lambda turn: remnant(e, turn) <= DECOHERED)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -165,8 +172,16 @@ class _Search:
         """Return the first turn from which the first signal stays under 1%."""
         if e.effects.synchrotron_period < math.inf:  # what the momentum takes, it gives back
             e = _without(e, "chromaticity")
-        turns = range(self.long_wait)
-        return bisect.bisect(turns, False, key=lambda turn: remnant(e, turn) <= DECOHERED)
+        return _first_quiet(e, self.long_wait)
+
+    def lull(self, e: Experiment) -> range:
+        """Return the shorter delays at which a slow bunch hides the first signal from τ to 3τ."""
+        period = e.effects.synchrotron_period
+        if period == math.inf or not e.effects.chromaticity:
+            return range(0)
+        # The momentum's factor is symmetric about half a period, and the rest only falls.
+        low = _first_quiet(e, min(int(period / 2), self.long_wait))
+        return range(low, min(int((period - low) / 3), self.to_decohere(e), self.max_delay + 1))
 
     def ideal_ring(self, e: Experiment) -> tuple[Experiment, list[str]]:
         """Return the shortest experiment that reaches the best Q, and what set its delay."""
@@ -179,14 +194,24 @@ class _Search:
 
     def best(self, e: Experiment) -> Experiment:
         """Return the experiment with the largest echo, of those that let the beam decohere."""
-        low = min(self.to_decohere(e), self.max_delay)
-        return best_delay(e, low, self.max_delay, self.max_q, self.best_Q)
+        to_decohere, lull = self.to_decohere(e), self.lull(e)
+        spans = [(lull[0], lull[-1])] if lull else []
+        if to_decohere <= self.max_delay or not lull:
+            spans.append((min(to_decohere, self.max_delay), self.max_delay))
+        found = [best_delay(e, *span, self.max_q, self.best_Q) for span in spans]
+        return max(found, key=echo_amplitude)
 
     def real_ring(self, e: Experiment) -> tuple[Experiment, list[str]]:
         """Return the best experiment, and what set its delay."""
         e, to_decohere = self.best(e), self.to_decohere(e)
         periods = e.delay / e.effects.synchrotron_period
-        if e.delay < to_decohere:
+        if e.delay in (lull := self.lull(e)):
+            to_decohere = lull.start
+            notes = [
+                f"Chromaticity hides the first signal from turn {to_decohere}, and the echo is over"
+                " before the bunch can recohere."
+            ]
+        elif e.delay < to_decohere:
             notes = [f"max_delay binds: the beam needs {to_decohere} turns to decohere for good."]
         elif round(periods) and abs(periods - round(periods)) < _WHOLE_PERIODS:
             notes = [f"The delay is {periods:.2f} synchrotron periods: a whole number refocuses."]
@@ -249,13 +274,3 @@ def _limits(delay: int, to_decohere: int, to_reach_Q: int, best_q: float) -> lis
     if to_reach_Q > to_decohere:
         return [f"max_q sets the delay: the beam decoheres in {to_decohere} turns."]
     return ["Decoherence sets the delay: the quadrupole is strong enough."]
-
-
-def _resonances(e: Experiment) -> list[str]:
-    """Name the lowest resonance, up to order 4, within three beam sizes of the kick's amplitude."""
-    low, high = sorted(e.tune + e.mu * r**2 / 2 for r in (max(e.a - 3, 0), e.a + 3))
-    for order in range(1, 5):
-        line = math.ceil(low * order) / order
-        if line <= high:
-            return [f"The beam's tunes cross the resonance at {line:.4g}: track this plan."]
-    return []

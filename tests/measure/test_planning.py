@@ -215,3 +215,14 @@ def test_the_echo_tune_is_the_phase_advance_at_the_centre_of_a_weak_echo():
     before, after = el.centroid(e, [2 * e.delay, 2 * e.delay + 1])
     tune = np.angle(after / before) / (2 * np.pi)
     assert tune - e.tune == pytest.approx(stimulated.echo_tune(e) - e.tune, rel=0.01)
+
+
+def test_a_slow_bunch_echoes_before_it_can_recohere():
+    effects = el.Effects(chromaticity=4, momentum_spread=1e-3, synchrotron_tune=1e-4)
+    p = plan(effects=effects, max_q=0.3, max_delay=4000)
+    e = p.experiment
+    first = np.abs(el.decoherence(e, np.arange(e.delay, 3 * e.delay))) / e.kick
+    assert first.max() <= 0.01 and "before the bunch can recohere" in p.notes[0]
+    rivals = [e.replace(delay=delay) for delay in range(130, 4000, 20)]
+    best = max(el.echo_amplitude(r, q=np.linspace(0.02, 0.3, 15)).max() for r in rivals)
+    assert p.echo / e.kick > 0.998 * best > 0.2
