@@ -47,14 +47,23 @@ class Modes:
         """The share of a mode's action that lies in the other plane."""
         return float(abs((self.vectors[2, 0].conj() * self.vectors[3, 0]).imag))
 
+    def _tracked(self, actions: FloatArray) -> ComplexArray:
+        """Launch particles at `actions`; return √(2J)·exp(iφ), shaped (mode, particle, pass)."""
+        offsets = self.machine.track((self.vectors @ np.sqrt(2 * actions)).real, _PASSES)
+        return np.asarray(np.tensordot(-1j * self.vectors.conj().T @ _FORM, offsets, 1), complex)
+
+    def swing(self, mode: int, action: float) -> float:
+        """Return the share by which a particle's action swings about its mean, at the most."""
+        J = np.abs(self._tracked(action * np.eye(2)[:, [mode]])[mode]) ** 2
+        return float(np.abs(J / J.mean() - 1).max())
+
     def tune_shifts(self, actions: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Launch particles at `actions`, shaped (mode, particle); return their true J and Δν.
 
         Both are means under a smooth window, which converge faster than any power of the number of
         turns for regular motion. They are NaN for a lost particle.
         """
-        offsets = self.machine.track((self.vectors @ np.sqrt(2 * actions)).real, _PASSES)
-        w = np.tensordot(-1j * self.vectors.conj().T @ _FORM, offsets, 1)
+        w = self._tracked(actions)
         slip = np.angle(w[..., 1:] * (w[..., :-1] * self.advance[:, None, None]).conj())
         t = np.linspace(0, 1, _PASSES + 1)[1:-1]
         window = np.exp(-1 / (t * (1 - t)))

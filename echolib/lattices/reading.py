@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from echolib import _checks
-from echolib.experiment import Effects, Experiment
+from echolib.experiment import Effects, Experiment, crossed_resonance
 from echolib.lattices.detuning import Modes
 from echolib.lattices.machine import Machine
 
@@ -15,6 +15,7 @@ _SMALL_ACTION = 0.002  # of the kicked beam's mean action: where the slopes are 
 _COUPLED = 0.01  # share of a mode's action in the other plane
 _UNMODELLED = 0.01  # share of the echo that an effect outside the model may take
 _CURVED = 0.1  # share by which the tune shift may leave its tangent
+_DISTORTED = 0.05  # swing of a kicked particle's action. Twice this can move an echo by a fifth
 _OUT_OF_EQUILIBRIUM = 0.2  # share by which a given emittance may differ from the lattice's
 
 
@@ -35,7 +36,8 @@ def from_lattice(
     The lattice is taken as it stands, and is not changed. Its beam coasts unless a cavity is on,
     and radiates only if radiation is on. The slopes are tangents at zero amplitude. A UserWarning
     tells of coupling, of dispersion at the quadrupole, of a tune that is not linear in the action
-    out to the kick, and of what radiation does through the chromaticity.
+    out to the kick, of a resonance of that plane, and of what radiation does through the
+    chromaticity.
 
     Args:
         lattice: An `xtrack.Line`, or an `at.Lattice`, which may be one period of its ring.
@@ -89,7 +91,8 @@ def from_lattice(
         effects["other_growth_rate"] = gain[1 - i] / other_emittance if other_emittance else 0.0
     e = e.replace(tune_slope=slopes[i], effects=Effects(**effects))
 
-    for doubt in (*machine.doubts, *_linear_doubts(e, modes, i), *_curvature(e, modes, i)):
+    nonlinear = _curvature(e, modes, i) + _resonance(e, modes, i)
+    for doubt in (*machine.doubts, *_linear_doubts(e, modes, i), *nonlinear):
         warnings.warn(doubt, stacklevel=2)
     return e
 
@@ -179,3 +182,14 @@ def _curvature(e: Experiment, modes: Modes, i: int) -> list[str]:
         f"The tune is not linear in the action: at an amplitude of {1e3 * amplitudes[worst]:.3g} mm"
         f" it has shifted by {shift[worst]:.3g}, where the slope gives {tangent[worst]:.3g}."
     ]
+
+
+def _resonance(e: Experiment, modes: Modes, i: int) -> list[str]:
+    """Say if the kicked beam lies across a resonance, or so near one that its orbits are bent."""
+    if (line := crossed_resonance(e)) is not None:
+        fault = f"The kicked beam's tunes cross the resonance at {line:.5g}"
+    elif (swing := modes.swing(i, e.final_emittance)) > _DISTORTED:
+        fault = f"A kicked particle's action swings by {swing:.0%}, as it does near a resonance"
+    else:
+        return []
+    return [f"{fault}. The model has none: track this lattice."]

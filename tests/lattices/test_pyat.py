@@ -107,14 +107,31 @@ def test_the_prediction_follows_tracking_through_the_magnets():
         (fodo_ring, {"momentum_spread": 3e-4}, "dispersion at the quadrupole"),
         (esrf_ring, {"kick": 6e-3, "emittance": None}, "not linear"),
         (ring, {"kick": 0.1}, "loses a particle"),
+        (lambda: ring((0.2498, 0.18)), {}, "cross the resonance at 0.25"),
+        (lambda: ring((0.251, 0.18), octupole=200), {}, "action swings"),
         (lambda: fodo_ring().disable_6d(copy=True), {}, "cavities are off"),
         (esrf_ring, {"emittance": 1e-9, "kick": 1e-3}, "radiation gives an emittance of 1.3"),
     ],
 )
 def test_each_fault_of_the_model_has_its_warning(lattice, changes, message):
-    with pytest.warns(UserWarning, match=message) as caught:
+    with pytest.warns(UserWarning) as caught:
         el.from_lattice(lattice(), **BEAM | changes)
-    assert [warning.filename for warning in caught] == [__file__]
+    assert any(message in str(warning.message) for warning in caught)
+    assert {warning.filename for warning in caught} == {__file__}
+
+
+def test_the_vertical_plane_has_its_own_second_chromaticity():
+    lattice, step = fodo_ring(), 1e-4
+    e = el.from_lattice(lattice, **BEAM | {"kick": 1e-3}, plane="y")
+    coasting = lattice.disable_6d(copy=True)
+    low, middle, high = (coasting.get_tune(dp=dp)[1] for dp in (-step, 0, step))
+    curvature = (low - 2 * middle + high) / step**2
+    assert e.effects.second_chromaticity == pytest.approx(curvature, rel=0.02)
+
+
+def test_a_flat_lattice_excites_only_the_horizontal_plane():
+    e = el.from_lattice(esrf_ring(), other_emittance=1e-11, kick=1e-3, q=0.01, delay=1)
+    assert e.effects.other_growth_rate < 1e-6 * e.effects.growth_rate
 
 
 def test_a_size_of_zero_leaves_its_effect_out():
