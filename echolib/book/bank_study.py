@@ -21,10 +21,10 @@ from echolib.theory.models import decoherence
 
 SUMMARY = Path(__file__).with_name("bank.toml")
 NAMES = ("tune_shift", "a", "q")
-# The method and its priors were adjusted on seeds below 1200. These were first fitted afterwards.
-FIRST_SEED = 2000
-SHOTS = {"ideal": 30, "unknown": 200, "given": 20}
-SCANS = {"halved": 4, "none": 4, "none_unknown": 4}
+# The method and its priors were adjusted on seeds below 3000. These were first fitted afterwards.
+FIRST_SEED = 3000
+SHOTS = {"ideal": 30, "unknown": 200, "given": 60}
+SCANS = {"halved": 20, "none": 20, "none_unknown": 20}
 
 
 def try_shot(kind: str, seed: int) -> dict[str, Any]:

@@ -114,7 +114,10 @@ class Trial:
         # Diffusion weakens the echo of particles at action z by about exp(-αz), Eq. (D.3).
         alpha = 2 / 3 * (2 * math.pi * self.mu) ** 2 * self.delay**3 * abs(self.q_sign)
         growth = 1 / max(alpha * (2 + self.a**2 / 2), span)
-        return Parameters(1, 1, w, 1, 1, 1, 1, 1, w * w, w, w, growth, 1 / span)
+        # A fast bunch needs a spread comparable with its synchrotron tune to show at all.
+        variance = w * w + self.p.chromatic_variance + self.p.synchrotron_tune**2 / 4
+        line = self.line_width
+        return Parameters(1, 1, line, 1, 1, 1, 1, 1, variance, line, line, growth, 1 / span)
 
     @property
     def amplitude(self) -> complex:

@@ -1,5 +1,6 @@
 """Bunches, whose χ² has a minimum at many synchrotron tunes and on each sideband."""
 
+import numpy as np
 import pytest
 
 import echolib as el
@@ -67,3 +68,13 @@ def test_a_wrong_given_value_is_suspected():
         el.fit(record(e), e.delay, effects=el.Effects(chromaticity=2, momentum_spread=0.05))
     with pytest.warns(el.FitWarning, match="given q could be the fault"):
         el.fit(record(e), e.delay, effects=el.Effects(), q=2 * e.q)
+
+
+def test_the_error_of_a_fast_bunchs_spread_is_its_scatter():
+    e = bunch(0.28, -3e-5, 2.5, 0, 50, 1, 4e-3)  # its sidebands lie 300 line widths away
+    signal, pulls = el.decoherence(e, range(3000)), []
+    for seed in range(8):
+        x = monitor_record(signal, kick_turn=60, noise=0.03, phase=0.7, seed=seed)
+        result = el.fit(x, effects=e.effects, free="chromatic_spread")
+        pulls.append((result.chromatic_spread - 4e-3) / result.chromatic_spread_error)
+    assert 0.4 < np.sqrt(np.mean(np.square(pulls))) < 1.7
