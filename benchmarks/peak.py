@@ -35,5 +35,5 @@ def share_of_peak() -> list[Row]:
     used = 2 * CELLS * N_PARTICLES * N_TURNS / times["job"]
     return [
         Row("Peak rate of the machine", f"{peak / 1e9:.0f}·10⁹ FMA/s"),
-        Row("Share of that peak in the job above, at two FMA a cell", f"{used / peak:.0%}"),
+        Row("Share of that peak with four octupoles, at two FMA a cell", f"{used / peak:.0%}"),
     ]
