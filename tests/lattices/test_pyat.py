@@ -101,23 +101,24 @@ def test_the_prediction_follows_tracking_through_the_magnets():
 
 
 @pytest.mark.parametrize(
-    ("lattice", "changes", "message"),
+    ("lattice", "changes", "messages"),
     [
-        (lambda: ring((0.31, 0.30), skew=0.005), {}, "planes are coupled"),
-        (fodo_ring, {"momentum_spread": 3e-4}, "dispersion at the quadrupole"),
-        (esrf_ring, {"kick": 6e-3, "emittance": None}, "not linear"),
-        (ring, {"kick": 0.1}, "loses a particle"),
-        (lambda: ring((0.2498, 0.18)), {}, "cross the resonance at 0.25"),
-        (lambda: ring((0.251, 0.18), octupole=200), {}, "action swings"),
-        (lambda: fodo_ring().disable_6d(copy=True), {}, "cavities are off"),
-        (esrf_ring, {"emittance": 1e-9, "kick": 1e-3}, "radiation gives an emittance of 1.3"),
+        (lambda: ring((0.31, 0.30), skew=0.005), {}, ["planes are coupled"]),
+        (fodo_ring, {"momentum_spread": 3e-4}, ["dispersion at the quadrupole"]),
+        (esrf_ring, {"kick": 6e-3, "emittance": None}, ["not linear", "action swings"]),
+        (ring, {"kick": 0.1}, ["loses a particle"]),
+        (lambda: ring((0.2498, 0.18)), {}, ["not linear", "cross the resonance at 0.25"]),
+        (lambda: ring((0.251, 0.18), octupole=200), {}, ["action swings"]),
+        (lambda: fodo_ring().disable_6d(copy=True), {}, ["cavities are off"]),
+        (esrf_ring, {"emittance": 1e-9, "kick": 1e-3}, ["radiation gives an emittance of 1.3"]),
     ],
 )
-def test_each_fault_of_the_model_has_its_warning(lattice, changes, message):
+def test_each_fault_of_the_model_has_its_warning(lattice, changes, messages):
     with pytest.warns(UserWarning) as caught:
         el.from_lattice(lattice(), **BEAM | changes)
-    assert any(message in str(warning.message) for warning in caught)
-    assert {warning.filename for warning in caught} == {__file__}
+    assert [warning.filename for warning in caught] == [__file__] * len(messages)
+    for warning, message in zip(caught, messages, strict=True):
+        assert message in str(warning.message)
 
 
 def test_the_vertical_plane_has_its_own_second_chromaticity():
