@@ -19,7 +19,7 @@ _DEPTHS = (0.2, 0.5, 1.2, 3.0)  # chromatic spreads to try, over the synchrotron
 _TUNE_STEP = 0.03  # relative. A revival is about this wide if the spread is 5ν_s
 _POINTS = 512  # to which a longer decay is averaged down
 _DISTINCT = 0.1  # relative difference at which two synchrotron tunes are different minima
-_SIGNIFICANT = 20.0  # the fall in χ² that noise brings, at any ν_s, in about 1 record of 1,000
+_SIGNIFICANT = 20.0  # the fall in χ² that a bunch must bring: high, since noise has every ν_s
 
 
 def starts(record: Record, plain: Trial) -> list[Trial]:
@@ -56,15 +56,16 @@ def starts(record: Record, plain: Trial) -> list[Trial]:
         factors = np.exp(-2 * np.pi**2 * variances[:, np.newaxis] * swing)
 
         size = fft.next_fast_len(3 * edges.size)
+        offsets = fft.fftfreq(size, step)
+        # Beyond a few lines of the bunch's spectrum lies only the signal's mirror image.
+        reach = min(2 * np.sqrt(variances.max()) + plain.line_width, p.centre, 1 - p.centre)
+        beyond = np.abs(offsets) > min(reach, abs(p.centre - 0.5) + plain.line_width)
         for sign in (-1, 1):
             trial = Trial.first(min(width, MAX_WIDTH), 2.0, plain.kick_turn, sign, plain.known)
             envelope = trial.replace(chromatic_variance=0).signal(first + count)[first:][middle]
             norms = factors**2 @ (kept * np.abs(envelope) ** 2) + 1e-9
             overlaps = fft.fft(factors * (slow * envelope.conj()), size)
-            offsets = fft.fftfreq(size, step)
-            # Beyond a few lines of the bunch's spectrum lies only the signal's mirror image.
-            reach = min(2 * np.sqrt(variances.max()) + plain.line_width, p.centre, 1 - p.centre)
-            overlaps[:, np.abs(offsets) > min(reach, abs(p.centre - 0.5) + plain.line_width)] = 0
+            overlaps[:, beyond] = 0
             columns = np.abs(overlaps).argmax(axis=1)
             tops = overlaps[np.arange(tunes.size), columns]
             gains = np.abs(tops) ** 2 / norms
@@ -116,10 +117,10 @@ def settle(records: Sequence[Record], readings: list[Reading]) -> tuple[list[Rea
     def cost(reading: Reading) -> float:
         return solver.cost(records, reading)
 
-    best = min(readings, key=cost)
-    known, variance = best[0].known, best[0].p.chromatic_variance
+    known = readings[0][0].known
     if "synchrotron_tune" not in known.free:
         return readings, ()
+    best = min(readings, key=cost)
     rest = tuple(name for name in known.free if name not in BUNCH)
     without = dataclasses.replace(known, free=rest, unseen_bunch=True)
     null = tuple(
@@ -127,7 +128,7 @@ def settle(records: Sequence[Record], readings: list[Reading]) -> tuple[list[Rea
         for t in best
     )
     null = solver.refine(records, null, steps=15)
-    given = None if "chromatic_spread" in known.free else variance
+    given = None if "chromatic_spread" in known.free else best[0].p.chromatic_variance
     for start in unknown_effects.likeliest_bunches(uncertainties.Linear(records, null), given):
         freed = tuple(dataclasses.replace(trial, known=known) for trial in start)
         readings = [*readings, solver.refine(records, freed, steps=15)]

@@ -71,14 +71,14 @@ def _starts(
         for rate in rates if "growth_rate" in known.free else [middle.p.growth_rate]:
             trials = [trial.replace(growth_rate=rate) for trial in trials]
             scans = [_first_echo(y, t, strengths) for y, t in zip(residuals, trials, strict=True)]
-            gains = sum(r.weight**2 * scan[0] for r, scan in zip(records, scans, strict=True))
-            padded = np.pad(gains, 1, constant_values=-np.inf)
-            for i in np.flatnonzero(gains >= np.maximum(padded[:-2], padded[2:])):
+            each = [r.weight**2 * scan[0] for r, scan in zip(records, scans, strict=True)]
+            gains = np.sum(each, axis=0)
+            for i in np.flatnonzero(solver.summits(gains)):
                 start = tuple(
                     trial.replace(log_q=math.log(strengths[i]), phase=float(phases[i]))
                     for trial, (_, phases) in zip(trials, scans, strict=True)
                 )
-                starts.append((float(padded[i + 1]), start))
+                starts.append((float(gains[i]), start))
     return starts
 
 

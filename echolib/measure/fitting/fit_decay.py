@@ -131,11 +131,12 @@ def fits(
     starts = _with_freed(record, best, known)
     if len(starts) > 1:
         starts = sorted((record.refine(start, steps=8) for start in starts), key=record.cost)
-    # Only the echo can choose between bunches that fit the decay nearly as well.
-    limit = record.cost(starts[0]) + _RIVAL * uncertainties.variance(record, starts[0])
-    rivals = find_bunch.distinct(starts)[1:4] if set(BUNCH) & set(known.free) else []
-    rivals = [rival for rival in rivals if record.cost(rival) < limit]
-    found = [fit for t in (starts[0], *rivals) for fit in _both_signs(record, t, sigma)]
+    best, rivals = starts[0], []
+    if set(BUNCH) & set(known.free):
+        # Only the echo can choose between bunches that fit the decay nearly as well.
+        limit = record.cost(best) + _RIVAL * uncertainties.variance(record, best)
+        rivals = [t for t in find_bunch.distinct(starts)[1:4] if record.cost(t) < limit]
+    found = [fit for t in (best, *rivals) for fit in _both_signs(record, t, sigma)]
     found = find_bunch.distinct(sorted(found, key=record.cost))
     if not _is_oscillation(record, found[0]):
         causes = [SILENT] + [f"{kick_turn=} is wrong"] * (kick_turn is not None)

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 from scipy.optimize import least_squares
 
 from echolib._checks import ComplexArray, FloatArray
@@ -130,6 +131,11 @@ class Layout:
         result = np.zeros((columns.size // len(places), self.start.size))
         result[:, list(places.values())] = columns.reshape(-1, len(places))
         return result, tunes
+
+
+def summits(gains: FloatArray) -> Mask:
+    """Mark the local maxima of a scan, its ends included. Each is a start for `refine`."""
+    return np.greater_equal(gains, maximum_filter1d(gains, 3, mode="nearest"))
 
 
 def cost(records: Sequence[Record], reading: Reading) -> float:

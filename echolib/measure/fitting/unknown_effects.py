@@ -17,7 +17,7 @@ from scipy import special
 
 from echolib._checks import ComplexArray, FloatArray
 from echolib.measure.fitting import solver, uncertainties, waves
-from echolib.measure.fitting.model import FASTEST_BUNCH, Known, Reading, Trial
+from echolib.measure.fitting.model import BUNCH, FASTEST_BUNCH, Known, Reading, Trial
 from echolib.measure.fitting.solver import Record
 from echolib.measure.fitting.uncertainties import Linear, Quantities
 
@@ -225,8 +225,7 @@ def likeliest_bunches(linear: Linear, variance: float | None) -> list[Reading]:
     own, pull = np.maximum(left[:, -2, -2], 1e-12), -left[:, -2, -1]
     amounts = np.maximum(pull / own, 0) if variance is None else variance / wider.sizes.variances
     gains = amounts * (2 * pull - amounts * own)
-    padded = np.pad(gains, 1, constant_values=-np.inf)
-    peaks = np.flatnonzero((gains >= np.maximum(padded[:-2], padded[2:])) & (amounts > 0))
+    peaks = np.flatnonzero(solver.summits(gains) & (amounts > 0))
     return [
         tuple(
             trial.replace(
@@ -322,8 +321,9 @@ def _unknown(known: Known) -> set[str]:
 def judge(linear: Linear, quantities: Quantities, names: Sequence[str]) -> Verdict:
     """Return the model errors of the `quantities`, which have these `names` in each shot."""
     wider, known = _Wider(linear), linear.reading[0].known
-    tested = [i for i, name in enumerate(_NAMES) if FREED_BY.get(name) not in known.free]
-    asked = _ask(wider, tested[:-1] if known.unseen_bunch else tested)
+    searched = known.free + BUNCH if known.unseen_bunch else known.free
+    tested = [i for i, name in enumerate(_NAMES) if FREED_BY.get(name) not in searched]
+    asked = _ask(wider, tested)
     suspects = asked.suspects
     # An effect that was given, as zero or not, counts as unknown if the record disputes it.
     unknown = _unknown(known) | set(suspects)

@@ -71,7 +71,7 @@ def test_a_wrong_given_value_is_suspected():
 
 
 def test_the_error_of_a_fast_bunchs_spread_is_its_scatter():
-    e = bunch(0.28, -3e-5, 2.5, 0, 50, 1, 4e-3)  # its sidebands lie 300 line widths away
+    e = bunch(0.28, -3e-5, 2.5, 0, 50, 1, 4e-3)  # its sidebands lie over 200 line widths away
     signal, pulls = el.decoherence(e, range(3000)), []
     for seed in range(8):
         x = monitor_record(signal, kick_turn=60, noise=0.03, phase=0.7, seed=seed)
