@@ -27,10 +27,11 @@ def of_shot(shot: Shot, fit: Fit, worst: int, rivals: Sequence[Trial]) -> list[s
     if delay and start + 2 * delay >= shot.whole.size:
         doubts.append(f"The record ends before the centre of the echo, at row {start + 2 * delay}.")
     if delay and not fit.q:
+        hidden = min(find_echo.DEVIATIONS * fit.q_error, MAX_Q)
         doubts.append(
             f"There is no significant echo near row {start + 2 * delay}, so q is given as 0. The"
             " quadrupole kick was too weak or far too strong, the delay is wrong, or diffusion has"
-            " erased the echo."
+            f" erased the echo. A q up to {hidden:.2g} could be hidden in the noise."
         )
     if fit.misfit > _BAD_MISFIT or fit.suspects or not fit.q:
         doubts += _stray_echo(shot, start)

@@ -15,7 +15,8 @@ from echolib.measure.fitting.solver import Record
 from echolib.measure.fitting.uncertainties import PLAUSIBLE
 from echolib.theory import effects, exact
 
-_SIGNIFICANT = 25.0  # the fall in χ² that an echo must bring: five standard deviations
+DEVIATIONS = 5  # by which an echo must stand out
+_SIGNIFICANT = DEVIATIONS**2  # the same, as a fall in χ²
 _KICKS = (0.3, 1.0, 2.0, 4.0, 10.0)  # values of a to start from
 _UNSURE = 0.2  # the relative error of a, from the decay, above which they are all tried
 _LOSSES = (0.0, 0.5, 2.0)  # growth rates to start from, as the echo's loss in nepers
@@ -169,15 +170,25 @@ def readings(shots: Sequence[Shot], known: Known) -> tuple[list[Record], list[Re
             decays = [solver.refine(records, reading) for reading in decays]
         decays.sort(key=cost)
         best = min([*decays, *found], key=cost)
-        gain = (cost(decays[0]) - cost(best)) / uncertainties.common_variance(records, best, True)
-        if gain > _SIGNIFICANT * (1 if refined else 10):
+        at_echo = uncertainties.common_variance(records, best, True)
+        if cost(decays[0]) - cost(best) > _SIGNIFICANT * at_echo * (1 if refined else 10):
             return records, found, 0.0
     records = list(map(Record.without_spikes, records, decays[0]))
-    record, trial = records[0], decays[0][0]
-    weak = dataclasses.replace(trial.replace(log_q=math.log(1e-5)), q_sign=1, delay=delays[0])
-    echo = record.effect(weak.signal(record.size) - trial.signal(record.size))
-    least = weak.q * math.sqrt(uncertainties.variance(record, trial) / (echo @ echo + 1e-99))
-    return records, decays, min(MAX_Q, least)
+    variance = max(at_echo, uncertainties.common_variance(records, decays[0]))
+    return records, decays, _error_of_unseen(records[0], decays[0][0], delays[0], variance)
+
+
+def _error_of_unseen(record: Record, decay: Trial, delay: int, variance: float) -> float:
+    """Return the weakest q whose echo would be significant, over that many standard deviations.
+
+    The echo saturates, so there may be no such q. The record then sets no bound.
+    """
+    strengths = np.minimum(strongest_q(decay, delay) * np.geomspace(0.01, 30, 80), MAX_Q)
+    trial = dataclasses.replace(decay, q_sign=1, delay=delay)
+    # Where the record is silent, an echo raises the sum of squares by its own.
+    chi2 = -_first_echo(np.where(record.keep, 0, np.nan), trial, strengths)[0] / variance
+    seen = np.flatnonzero(chi2 > _SIGNIFICANT)
+    return float(strengths[seen[0]] / math.sqrt(chi2[seen[0]])) if seen.size else MAX_Q
 
 
 def is_seen(record: Record, trial: Trial) -> bool:

@@ -106,7 +106,8 @@ class Fit(_Beam):
         a: The dipole kick in beam sizes.
         kick: Amplitude of the first oscillation at the median monitor, in the record's unit.
         q: Size |q| of the quadrupole kick. It is 0 without a delay, and 0 without a significant
-            echo; `q_error` is then the q whose echo would equal one standard deviation.
+            echo. `q_error` is then a fifth of the weakest q whose echo would reach five standard
+            deviations, or 1 if none would.
         emittance: Rms emittance ε before the kick, in m. None without `beta` and `unit`.
         tune_slope: ν′, in 1/m. None without `beta` and `unit`.
         chromatic_spread, synchrotron_tune, cross_mu, growth_rate, damping_rate: As in `Effects`.

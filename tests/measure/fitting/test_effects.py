@@ -100,6 +100,14 @@ def test_a_freed_effect_is_measured(effects, options):
         assert abs(getattr(result, name) - getattr(effects, name)) < 3 * result.total_errors[name]
 
 
+@pytest.mark.slow
+def test_an_echo_lost_in_the_beams_sampling_noise_leaves_q_within_its_error():
+    ring, x = bank.random_shot(85)  # its echo is 2% of the kick, and so is that noise
+    e = ring.experiment
+    result = el.fit(x, e.delay, effects=e.effects)
+    assert result.q == 0 and abs(e.q) < 3 * result.q_error
+
+
 def test_the_banks_tracker_agrees_with_the_theory():
     effects = BUNCH.replace(
         cross_slope=1e4, other_emittance=1e-7, growth_rate=2e-4, damping_rate=1e-4
