@@ -21,7 +21,7 @@ from echolib.theory.models import decoherence
 
 SUMMARY = Path(__file__).with_name("bank.toml")
 NAMES = ("tune_shift", "a", "q")
-# The method and its priors were adjusted on seeds below 3000. These were first fitted afterwards.
+# The method and its priors were adjusted on seeds below these.
 FIRST_SEED = 3000
 SHOTS = {"ideal": 30, "unknown": 200, "given": 60}
 SCANS = {"halved": 20, "none": 20, "none_unknown": 20}
