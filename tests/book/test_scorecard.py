@@ -92,6 +92,13 @@ def test_the_rule(kind, value, ours, expected):
     assert verdict(Claim("x", "", "", "", value, kind), ours) == expected
 
 
+@pytest.mark.parametrize(("margin", "answer"), [(0.1, "yes"), (-0.1, "no")])
+def test_a_beam_of_our_choice_gets_our_answer_and_no_verdict(margin, answer):
+    claim, ours = Claim("x", "", "", "qt", kind="holds", our_beam=True), Ours(margin)
+    html = view.every_row([sheet.Row("Part", claim, ours, verdict(claim, ours))]).data
+    assert f'"Ours">{answer}<' in html and 'data-shown-by="all|not comparable"' in html
+
+
 def test_the_lattice_reaches_what_lies_between_two_rings():
     claim = Claim("x", "", "", "", "0.42")
     assert within_reach(claim, [0.45, 0.40]) and within_reach(claim, [0.45, 0.424])

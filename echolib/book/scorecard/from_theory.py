@@ -176,9 +176,14 @@ def _rest() -> dict[str, Ours]:
 
     weak, strong = (el.optimal_q(paper_experiment(1.0, kick), model="dqt") for kick in (1, 10))
     (q, after_1mm), (_, after_3mm) = (best_echo(paper_experiment(0.1, kick)) for kick in (1, 3))
+    limit = PUBLISHED["claims"]["conclusions"]["limit"]["value"]
     small, large = series_error(1), series_error(6)
     return {
-        "limit": Ours(after_3mm, f"after 3 mm; {after_1mm:.2f} after 1 mm, at q = {q:.1f}"),
+        "limit": _least(
+            half_last_digit(limit) - np.abs(np.array([after_1mm, after_3mm]) - float(limit)),
+            f"a 0.1 mm beam gives {after_3mm:.2f} after 3 mm, but {after_1mm:.2f} after 1 mm,"
+            f" at q = {q:.1f}",
+        ),
         "tenfold": Ours(weak / strong, "from 1 to 10 mm"),
         "series": _least(
             [1e-3 - small, large - 1],

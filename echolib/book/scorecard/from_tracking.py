@@ -36,7 +36,7 @@ def _claim(value: Callable[[Setup], Ours]) -> Callable[[Setup], Ours]:
 
 def other_rings(name: str) -> tuple[Setup, ...]:
     """Return the setups in which a claim is tracked again, as many as its cost allows."""
-    if name.startswith("table3") or name in ("simulated_shifts", "tune_and_q"):
+    if name.startswith("table3") or name in ("simulated_shifts", "tune_and_q", "figure10_slope"):
         return (octupoles.BEST,)  # the spectrum of a weak echo drowns in a small beam's noise
     if ".simulation" in name or name == "within_ten":
         return octupoles.EVERY_PHASE
@@ -366,9 +366,13 @@ for _row, _kick in enumerate(PUBLISHED["table2"]["kick_mm"]):
 
 @_claim
 def figure10_slope(s: Setup) -> Ours:
-    ideal = over_seeds(spectra.fitted_slopes(IDEAL))
-    note = f"and {ideal.value:.0f} ± {ideal.error:.0f} in the ideal ring"
-    return over_seeds(spectra.fitted_slopes(s), note)
+    slopes, losses = octupoles.slopes(s)
+    found, ideal = over_seeds(slopes), over_seeds(spectra.fitted_slopes(IDEAL))
+    true = PUBLISHED["table1"]["tune_slope"]
+    note = f"{found.value:.0f} /m, and {ideal.value:.0f} ± {ideal.error:.0f} in the ideal ring"
+    return Ours(
+        float(apart(found.value, true)), "; ".join([note, *losses]), 100 * found.error / abs(true)
+    )
 
 
 @_claim

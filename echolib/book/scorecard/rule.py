@@ -32,6 +32,7 @@ class Claim:
         kind: How `value` is meant. "agrees" and "holds" have none: ours is then a difference in
             per cent, or a margin that is positive if the statement is true.
         unrounded: The number that `value` stands for, where the paper gives it as a formula too.
+        our_beam: Whether it is about one beam that the paper does not give, so that we chose it.
     """
 
     id: str
@@ -41,6 +42,7 @@ class Claim:
     value: str = ""
     kind: str = "equal"
     unrounded: float | None = None
+    our_beam: bool = False
 
     def __post_init__(self) -> None:
         _checks.one_of(f"the kind of claim {self.id}", self.kind, KINDS)
@@ -116,6 +118,11 @@ def verdict(claim: Claim, ours: Ours | None) -> str:
     """Return one of `VERDICTS`."""
     if claim.kind in _UNJUDGED:
         return _UNJUDGED[claim.kind]
+    return "not comparable" if claim.our_beam else as_computed(claim, ours)
+
+
+def as_computed(claim: Claim, ours: Ours | None) -> str:
+    """Return the verdict that follows if our case is the paper's."""
     if ours is None:
         raise ValueError(f"claim {claim.id} of kind {claim.kind!r} needs a value of ours")
     found = _meets(claim, ours, ours.value)

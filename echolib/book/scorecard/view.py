@@ -12,7 +12,7 @@ from IPython.display import HTML
 
 from echolib.book.page import half_last_digit, table
 from echolib.book.paper import PUBLISHED
-from echolib.book.scorecard.rule import AGREES, VERDICTS, Claim
+from echolib.book.scorecard.rule import AGREES, VERDICTS, Claim, as_computed
 from echolib.book.scorecard.sheet import Row
 
 _SYMBOLS = dict(zip(VERDICTS, "✓✎✗?=–", strict=True))
@@ -46,7 +46,7 @@ def _ours(row: Row) -> tuple[str, str]:
         return "the same" if row.verdict == "input" else "none", ""
     if row.claim.kind == "holds":
         answers = {"reproduced": "yes", "undecided": "within the noise"}
-        return answers.get(row.verdict, "no"), row.ours.note
+        return answers.get(as_computed(row.claim, row.ours), "no"), row.ours.note
     digits, notes = _digits(row), [row.ours.note]
     text = f"{row.ours.value:.{digits}f}"
     if row.ours.error:
