@@ -31,7 +31,7 @@ def of_shot(shot: Shot, fit: Fit, worst: int, rivals: Sequence[Trial]) -> list[s
         doubts.append(
             f"There is no significant echo near row {start + 2 * delay}, so q is given as 0. The"
             " quadrupole kick was too weak or far too strong, the delay is wrong, or diffusion has"
-            f" erased the echo. A q up to {hidden:.2g} could be hidden in the noise."
+            f" erased the echo. The noise alone could hide a q up to {hidden:.2g}."
         )
     if fit.misfit > _BAD_MISFIT or fit.suspects or not fit.q:
         doubts += _stray_echo(shot, start)
@@ -162,6 +162,8 @@ def of_beam(
         )
     if any(reading[0].sign != trial.sign for reading in rivals):
         doubts.append("The sign of tune_shift is not fixed: the other fits nearly as well.")
+    if any(reading[0].p.cross_mu * trial.p.cross_mu < 0 for reading in rivals):
+        doubts.append("The sign of cross_mu is not fixed: the other fits nearly as well.")
     if max(t.a for t in best) > 0.99 * A_RANGE[1] or abs(trial.q) > 0.99 * MAX_Q:
         doubts.append(f"The fit stopped at the end of its range, a = {A_RANGE[1]} or q = {MAX_Q}.")
     if min(fit.tune, 1 - fit.tune) < 1.1 * TUNE_RANGE[0]:

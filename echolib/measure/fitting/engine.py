@@ -14,7 +14,13 @@ from echolib.measure.fitting.result import QUANTITIES, Fit
 from echolib.measure.fitting.shot import Shot, beam_size
 from echolib.measure.fitting.solver import Record
 from echolib.measure.fitting.uncertainties import PLAUSIBLE, Linear, Quantities
-from echolib.measure.fitting.unknown_effects import CHROMATIC, DIFFUSION, judge
+from echolib.measure.fitting.unknown_effects import (
+    CHROMATIC,
+    CHROMATICITY,
+    DIFFUSION,
+    FREED_BY,
+    judge,
+)
 
 _AT_KICKER = 6.0  # the χ² by which a reading is favoured if its monitor is in phase with the kicker
 _IN_STEP = 0.1  # share of the monitors that must feel the kick on a row for it to be `kick_turn`
@@ -80,6 +86,16 @@ def _settled(records: list[Record], readings: list[Reading]) -> tuple[list[Recor
     return records, [best, *(solver.refine(records, reading, steps=3) for reading in close)]
 
 
+def _with_other_cross(records: list[Record], readings: list[Reading]) -> list[Reading]:
+    """Add the minimum at the other sign of a free μ_y, which shows only at third order."""
+    best = min(readings, key=lambda reading: solver.cost(records, reading))
+    if "cross_mu" not in best[0].known.free:
+        return readings
+    cross = best[0].p.cross_mu
+    other = -math.copysign(max(abs(cross), abs(best[0].mu) / 4), cross)
+    return [*readings, solver.refine(records, tuple(t.replace(cross_mu=other) for t in best))]
+
+
 def _weigh(
     shots: Sequence[Shot], records: list[Record], readings: list[Reading]
 ) -> tuple[Reading, list[Reading], FloatArray]:
@@ -105,6 +121,7 @@ def analyse(shots: Sequence[Shot], known: Known, unit: str | None) -> tuple[list
         records, readings = _with_all_monitors(shots, records, readings, known)
     elif len(shots) > 1:
         records, readings = _settled(records, readings)
+    readings = _with_other_cross(records, readings)
     readings, no_bunch = find_bunch.settle(records, find_bunch.with_sidebands(records, readings))
     best, readings, chi2 = _weigh(shots, records, readings)
     best = no_bunch or best
@@ -132,8 +149,10 @@ def analyse(shots: Sequence[Shot], known: Known, unit: str | None) -> tuple[list
         value["tune"] = min(max(value["tune"], trial.tunes[0]), trial.tunes[1])
         if least_q and shot.delay:
             error["q"] = least_q
-            if known.effects is None:  # diffusion or chromaticity could hide an echo of any size
-                model["q"], main["q"] = find_echo.strongest_q(trial, shot.delay), DIFFUSION
+            if known.effects is None or known.free:  # an effect could hide an echo of any size
+                freed = (name for name, field in FREED_BY.items() if field in known.free)
+                model["q"] = find_echo.strongest_q(trial, shot.delay)
+                main["q"] = next(freed, CHROMATICITY if known.free else DIFFUSION)
         if no_bunch:
             error["synchrotron_tune"] = FASTEST_BUNCH
             error["chromatic_spread"] = max(error["chromatic_spread"], CHROMATIC * trial.width)

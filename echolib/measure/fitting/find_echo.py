@@ -9,7 +9,16 @@ from scipy.ndimage import gaussian_filter1d
 
 from echolib._checks import FloatArray
 from echolib.measure.fitting import solver, uncertainties
-from echolib.measure.fitting.model import A_RANGE, MAX_Q, PER_SHOT, Known, Reading, Trial, shape_of
+from echolib.measure.fitting.model import (
+    A_RANGE,
+    MAX_Q,
+    MAX_RATE,
+    PER_SHOT,
+    Known,
+    Reading,
+    Trial,
+    shape_of,
+)
 from echolib.measure.fitting.shot import Shot
 from echolib.measure.fitting.solver import Record
 from echolib.measure.fitting.uncertainties import PLAUSIBLE
@@ -20,6 +29,7 @@ _SIGNIFICANT = DEVIATIONS**2  # the same, as a fall in χ²
 _KICKS = (0.3, 1.0, 2.0, 4.0, 10.0)  # values of a to start from
 _UNSURE = 0.2  # the relative error of a, from the decay, above which they are all tried
 _LOSSES = (0.0, 0.5, 2.0)  # growth rates to start from, as the echo's loss in nepers
+_HEAVY_LOSSES = np.geomspace(4, 256, 7)  # more of them, where no weaker q can stand in for these
 _FAINTEST_BURST = 0.03  # of the kick. Smaller ones are common in a real ring, and are no echoes
 
 
@@ -68,7 +78,8 @@ def _starts(
         best_q = strongest_q(middle, middle.delay)
         strengths = np.unique(np.minimum(best_q * np.geomspace(0.01, 30, 28), MAX_Q))
         strengths = strengths if known.q is None else np.array([known.q])
-        rates = [loss * middle.units.growth_rate for loss in _LOSSES]
+        losses = np.r_[_LOSSES, () if known.q is None else _HEAVY_LOSSES]
+        rates = np.unique(np.minimum(losses * middle.units.growth_rate, MAX_RATE)).tolist()
         for rate in rates if "growth_rate" in known.free else [middle.p.growth_rate]:
             trials = [trial.replace(growth_rate=rate) for trial in trials]
             scans = [_first_echo(y, t, strengths) for y, t in zip(residuals, trials, strict=True)]

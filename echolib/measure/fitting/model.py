@@ -19,6 +19,7 @@ from echolib.measure.fitting.waves import Waves, waves
 A_RANGE = (0.05, 30.0)
 MAX_WIDTH = 0.08
 MAX_Q = 1.0
+MAX_RATE = 0.5  # of growth or damping, on each turn
 TUNE_RANGE = (0.005, 0.995)  # at zero amplitude: no beam lies across a whole number
 FREEABLE = ("chromatic_spread", "synchrotron_tune", "cross_mu", "growth_rate", "damping_rate")
 BUNCH = FREEABLE[:2]

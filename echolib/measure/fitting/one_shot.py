@@ -47,7 +47,8 @@ def fit(
         free: Effects to measure, of "chromatic_spread", "synchrotron_tune", "cross_mu",
             "growth_rate" and "damping_rate". They start from their values in `effects`. If that
             has both planes' growth rates, a freed one keeps their ratio.
-        q: The strength of the quadrupole kick, if it is known. Its sign is ignored.
+        q: The strength of the quadrupole kick, if it is known. Its sign is ignored. A record
+            with no significant echo is then refused.
         emittance: The rms emittance before the kick, in m, if it is known.
     """
     known = arguments.known(
@@ -61,6 +62,12 @@ def fit(
     )
     shot = arguments.shot(x, delay, kick_turn, beta, unit, known)
     (result,), shared = engine.analyse([shot], known, unit)
+    if known.q and delay and not result.q:
+        raise ValueError(
+            f"x shows no significant echo near row {result.kick_turn + 2 * delay}, though"
+            f" q = {known.q:g} was given. The delay or q is wrong, or the echo is too weak or has"
+            " been erased. Leave q out to fit the decay and to see where any echo is"
+        )
     doubts = (*result.warnings, *shared)
     for doubt in doubts:
         warnings.warn(doubt, FitWarning, stacklevel=2)

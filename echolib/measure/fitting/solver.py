@@ -15,6 +15,7 @@ from echolib.measure.fitting import noise
 from echolib.measure.fitting.model import (
     A_RANGE,
     MAX_Q,
+    MAX_RATE,
     MAX_WIDTH,
     PER_SHOT,
     Parameters,
@@ -100,8 +101,8 @@ class Layout:
             "chromatic_variance": (0, MAX_WIDTH**2),
             "synchrotron_tune": (0, 0.49),
             "cross_mu": (-MAX_WIDTH, MAX_WIDTH),
-            "growth_rate": (0, 0.5),
-            "damping_rate": (0, 0.5),
+            "growth_rate": (0, MAX_RATE),
+            "damping_rate": (0, MAX_RATE),
         }
         units = [trial.units for trial in reading]
         units.append(Parameters(*np.min(units, axis=0)))  # for the shared ones, as shot -1

@@ -1,10 +1,13 @@
 """Fits of tracked records from rings with effects: given, freed and unknown."""
 
+import itertools
+
 import numpy as np
 import pytest
 
 import echolib as el
 from echolib.book import bank, bank_study
+from echolib.book.records import monitor_record
 
 pytestmark = pytest.mark.filterwarnings("ignore::echolib.FitWarning")
 
@@ -106,6 +109,42 @@ def test_an_echo_lost_in_the_beams_sampling_noise_leaves_q_within_its_error():
     e = ring.experiment
     result = el.fit(x, e.delay, effects=e.effects)
     assert result.q == 0 and abs(e.q) < 3 * result.q_error
+
+
+def exact_shot(e, noise, seed=0):
+    signal = el.centroid(e, range(3 * e.delay))
+    return monitor_record(signal, kick_turn=50, noise=noise, phase=1.0, seed=seed)
+
+
+@pytest.mark.slow
+def test_a_freed_cross_shift_has_the_right_sign_or_says_that_it_cannot_tell():
+    e = E.replace(effects=CROSS.replace(cross_slope=6e3))  # against the sign of μ, and weaker
+    known = {"effects": el.Effects(), "emittance": e.emittance, "beta": e.beta, "unit": "mm"}
+    doubted = {0.004: 0, 0.04: 0}
+    for noise, seed in itertools.product(doubted, range(4)):
+        result = el.fit(exact_shot(e, noise, seed), e.delay, free="cross_mu", **known)
+        warned = any("sign of cross_mu" in text for text in result.warnings)
+        doubted[noise] += warned
+        off = abs(result.cross_mu - e.effects.cross_mu)
+        assert warned or off < 3 * result.total_errors["cross_mu"]
+    assert doubted[0.004] == 0 < doubted[0.04]
+
+
+@pytest.mark.slow
+def test_a_given_q_finds_an_echo_that_diffusion_has_nearly_erased():
+    e = E.replace(q=0.25, effects=el.Effects(growth_rate=4e-3))
+    options = {"effects": el.Effects(), "free": "growth_rate", "q": e.q}
+    result = el.fit(exact_shot(e, 0.01), e.delay, **options)
+    assert result.q == pytest.approx(e.q) and result.growth_rate == pytest.approx(4e-3, rel=0.05)
+
+
+def test_with_no_echo_a_given_q_is_refused_and_a_freed_effect_could_hide_any():
+    x = exact_shot(E.replace(q=0), 0.02)
+    with pytest.raises(ValueError, match="no significant echo near row 350, though q = 0.1 was"):
+        el.fit(x, E.delay, effects=el.Effects(), q=E.q)
+    result = el.fit(x, E.delay, effects=el.Effects(), free="growth_rate")
+    assert result.total_errors["q"] > E.q > 20 * result.q_error
+    assert result.main_effects["q"] == "diffusion"
 
 
 def test_the_banks_tracker_agrees_with_the_theory():

@@ -155,14 +155,14 @@ def test_the_error_of_an_unseen_q_is_the_q_of_an_echo_of_one_standard_deviation(
     weak = E.replace(q=result.q_error)
     echo = record(weak, noise=0) - record(FREE, noise=0)
     assert np.linalg.norm(echo[50 + E.delay :]) / 0.02 == pytest.approx(1, abs=0.2)
-    assert says(result, f"A q up to {5 * result.q_error:.2g} could be hidden")
+    assert says(result, f"could hide a q up to {5 * result.q_error:.2g}.")
 
 
 def test_a_record_in_which_no_q_would_show_sets_no_bound_on_it():
     e = E.replace(effects=el.Effects(cross_slope=6e4, other_emittance=1e-7, beta_ratio=8))
     result = el.fit(record(e, noise=0.3), E.delay, effects=e.effects)
     assert (result.q, result.q_error) == (0, 1)
-    assert says(result, "A q up to 1 could be hidden")
+    assert says(result, "could hide a q up to 1.")
 
 
 @pytest.mark.parametrize("delay", [None, 130, 180, 290])
