@@ -26,7 +26,9 @@ _COMMENT = re.compile(
 _UNIT = re.compile(r"[\[(]?([-–—1#]|[µμumnc]?(m|rad|s)|a\.?u\.?|turns?|counts?|units?)?[\])]?")
 _OTHER_MINUS = re.compile(r"\([\d.,]+\)|[\d.,]+-")  # as accountants write a negative number
 _WORD = re.compile(r'"[^"]*"|\S+(?: ?[\[(][^\])]*[\])])?')  # "x [mm]" is one name
-_PLAIN = str.maketrans({"−": "-", "D": "e", "d": "e", "\xa0": "", "\u202f": "", "'": "", "’": ""})
+_PLAIN = str.maketrans(
+    {"−": "-", "．": ".", "D": "e", "d": "e", "\xa0": "", "\u202f": "", "'": "", "’": ""}
+)
 _ONLY_DIGITS = re.compile(r"[0-9eE+.-]*")
 _GROUPED = {mark: rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+" for mark in ",."}
 # A number, by its decimal mark. The other mark may group thousands.
@@ -264,7 +266,7 @@ class Table:
         for i in self.numeric:
             with contextlib.suppress(ValueError):
                 top[i] = f"{self.column(i)[0]:.15g}" if top[i] and not top[i].isdigit() else top[i]
-        self.headers = [top]
+        self.headers = [top, *self.headers]
         self.start = self._body[0][0] + 1
         del self._body
 

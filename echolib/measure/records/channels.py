@@ -5,6 +5,7 @@ import fnmatch
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NoReturn
 
 from echolib import _checks
 from echolib._checks import FloatArray
@@ -17,7 +18,7 @@ _ONE_PLANE = {  # types of monitor that see one plane, as at the SPS
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Channel:
     """One series of turns. It is read only when chosen, so that a broken one spoils no other."""
 
@@ -97,13 +98,17 @@ def select(channels: Sequence[Channel], wanted: Sequence[str | int], plane: str)
         )
         if not (in_plane := [c for c in matches if c.plane in (None, plane)]):
             raise ValueError(f"the channel {item!r:.80} is not in plane {plane!r}")
+        contrast = _contrast(in_plane)
+        if plane in contrast.values():
+            in_plane = [c for c in in_plane if contrast.get(c) in (None, plane)]
         found += in_plane
-    return list({id(channel): channel for channel in found}.values())
+    return list(dict.fromkeys(found))
 
 
 def of_plane(channels: Sequence[Channel], plane: str) -> list[Channel]:
     """Return the positions in a plane. If no name marks a plane, all positions are taken."""
     positions = [c for c in channels if c.position]
+    positions = [c for c in positions if not names.is_derived(c.name)] or positions
     marked = [c for c in positions if c.plane]
     unmarked = [c for c in positions if not c.plane]
     if marked:
@@ -118,16 +123,43 @@ def of_plane(channels: Sequence[Channel], plane: str) -> list[Channel]:
         unclear = [c for c in found if not _ONE_PLANE[plane].search(c.name)]
         unclear = unclear if len(found) < len(unmarked) else []
     if unclear:
-        raise ValueError(
-            f"only some names show a plane, so {unclear[0].label!r:.80} may or may not be in "
-            f"plane {plane!r}; list the monitors, or give a pattern, in channels="
-        )
+        _refuse_unclear("only some names show a plane", unclear[0], plane)
     if not found:
         raise ValueError(
             f"it holds no positions in plane {plane!r}; give the other plane, or name what to "
             f"take in channels=, each {_one_of(channels)}"
         )
     return found
+
+
+def _contrast(channels: Sequence[Channel]) -> dict[Channel, str | None]:
+    """Return the planes that show only when names are compared, as in "xdata" and "ydata"."""
+    unmarked = [c for c in channels if not c.plane]
+    planes = names.planes_by_contrast([c.name for c in unmarked])
+    planes = planes or names.planes_by_contrast([c.monitor for c in unmarked])
+    return {unmarked[i]: plane for i, plane in planes.items()}
+
+
+def by_contrast(
+    channels: list[Channel], plane: str, plausible: Callable[[list[Channel]], list[Channel]]
+) -> list[Channel]:
+    """Return the channels that are `plausible` as records, less any twins in the other plane.
+
+    Twins that are no records, such as short lists "dx" and "dy", say nothing of the rest.
+    """
+    contrast, records = _contrast(channels), plausible(channels)
+    if not any(c in contrast for c in records):
+        return records
+    if unclear := [c for c in records if not contrast.get(c)]:
+        _refuse_unclear("its names seem to be of two planes", unclear[0], plane)
+    return plausible([c for c in channels if contrast.get(c) == plane])
+
+
+def _refuse_unclear(cause: str, channel: Channel, plane: str) -> NoReturn:
+    raise ValueError(
+        f"{cause}, so {channel.monitor or channel.label!r:.80} may or may not be in "
+        f"plane {plane!r}; list the monitors, or give a pattern, in channels="
+    )
 
 
 def choose_bunch(bunches: Sequence[int], bunch: int | None) -> int:

@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import dataclasses
+import functools
 import os
 import tempfile
 from collections import Counter
@@ -15,7 +16,7 @@ import numpy as np
 from echolib import _checks
 from echolib._checks import FloatArray
 from echolib.measure.records import arrays, cells, hdf5, machines, sdds, source, text, tfs
-from echolib.measure.records.channels import Channel, choose, of_plane, select
+from echolib.measure.records.channels import Channel, by_contrast, choose, of_plane, select
 from echolib.measure.records.request import Request, WrongFormat, check_length, check_size
 
 READERS: dict[str, Callable[[Request], list[Channel]]] = {
@@ -101,7 +102,8 @@ def read_records(
 
     Args:
         plane: "X" or "Y". A column or an array shows its plane by a name such as "x", "Cx" or
-            "BPM.12.H". If no name does, all are taken but those of times, momenta and the like.
+            "BPM.12.H", or by a pair such as "xdata" and "ydata". If no name does, all are taken
+            but those of times, momenta and the like.
         channels: The channels to take instead: names, numbers, or patterns such as "BPH.*". Of
             those that a pattern matches, any that are marked as the other plane are left out.
     """
@@ -115,17 +117,22 @@ def read_records(
     first = wanted[0] if wanted and isinstance(wanted[0], str) else None
     options = (first, bunch, turn_axis, header, decimal, empty_rows, encoding)
     with _channels(path, format, options) as found:
-        records, numbers = [], 0
-        for channel in select(found, wanted, plane) if wanted else of_plane(found, plane):
-            records.append((channel, _record(channel, f"{channel.label!r:.80}: ")))
-            numbers += len(records[-1][1])
+        chosen = select(found, wanted, plane) if wanted else of_plane(found, plane)
+        records, numbers = {}, 0
+        for channel in chosen:
+            records[channel] = _record(channel, f"{channel.label!r:.80}: ")
+            numbers += len(records[channel])
             check_size(numbers)  # a gap in the turn numbers can make much of a small file
         if not wanted:
-            longest = max(len(x) for _, x in records)
-            records = [(c, x) for c, x in records if c.plane or _could_be_positions(x, longest)]
-        if all(np.isnan(x).all() for _, x in records):
+            chosen = by_contrast(chosen, plane, functools.partial(_plausible, records))
+        if all(np.isnan(records[c]).all() for c in chosen):
             raise ValueError(f"it holds no positions in plane {plane!r}")
-    return dict(zip(_keys([c for c, _ in records]), (x for _, x in records), strict=True))
+    return dict(zip(_keys(chosen), (records[c] for c in chosen), strict=True))
+
+
+def _plausible(records: dict[Channel, FloatArray], channels: list[Channel]) -> list[Channel]:
+    longest = max((len(records[c]) for c in channels), default=0)
+    return [c for c in channels if c.plane or _could_be_positions(records[c], longest)]
 
 
 def _could_be_positions(x: FloatArray, longest: int) -> bool:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 import re
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -15,6 +16,7 @@ from echolib.measure.records.channels import Channel, choose_bunch, named
 from echolib.measure.records.request import Request, check_length
 
 _PATTERN = 8  # rows or steps that a pattern needs before it is more than chance
+_JITTER = 0.1  # of a turn: room for rounded times, and too little for a computer's own clock
 _ALWAYS_TURN = re.compile(r"(n_?)?turns?[ _]?(number|no\.?|nr\.?|index|#)?", re.IGNORECASE)
 
 
@@ -77,6 +79,30 @@ def _unnamed_counters(columns: Sequence[Column]) -> list[Column]:
     return [c for c in rising if not found or np.diff(c.filled).max() > 1][:1] + found
 
 
+def _turns_by_clock(columns: Sequence[Column]) -> Column | None:
+    """Return turn numbers from a column of times, if it is even but for gaps of whole ticks."""
+    for column in (c for c in columns if c.numeric and names.is_clock(c.name)):
+        steps = np.diff(column.filled)
+        if len(steps) < _PATTERN or steps.min() <= 0:
+            continue
+        single = np.round(steps / steps.min()) == 1
+        tick = steps[single].mean()
+        turns = np.round(steps / tick)
+        # A clock that is rounded to about one tick skips a tick now and then, with no turn lost.
+        last_digit = any(np.isclose(tick / b ** round(math.log(tick, b)), 1) for b in (2, 10))
+        even = single.mean() > 0.5 and (abs(steps / tick - turns) < _JITTER).all()
+        timed = np.flatnonzero(np.isfinite(column.values))
+        skipped = turns - np.diff(timed)
+        if even and skipped.max() > (1 if last_digit else 0):
+            # A row without a time has its place only if no turn is skipped around it.
+            rows = np.arange(len(column.values))
+            shift = np.interp(rows, timed, np.r_[0, np.cumsum(skipped)])
+            unsure = np.r_[0, skipped, 0][np.searchsorted(timed, rows)] != 0
+            unsure[timed] = False
+            return Column.of(column.name, np.where(unsure, np.nan, rows + shift))
+    return None
+
+
 def _parts_rows(label: Column, counter: Column | None, request: Request) -> bool:
     """Tell whether a column of particles or monitors parts the rows into several records."""
     cells = label.filled
@@ -115,6 +141,22 @@ def _repeats_turns(column: Column) -> bool:
         return False
     rows = np.unique(column.filled, return_counts=True)[1]
     return bool((np.diff(rows) <= 0).all())  # particles are only lost, but a clock's ticks vary
+
+
+def _in_blocks(column: Column) -> bool:
+    """Tell whether a column called "shot", "location" or the like holds each label in one run."""
+    if not names.is_batch(column.name):
+        return False
+    rows = np.unique(column.filled, return_counts=True)[1]
+    runs = 1 + np.count_nonzero(column.filled[1:] != column.filled[:-1])
+    return bool(1 < runs == len(rows) and np.median(rows) >= _PATTERN)
+
+
+def _until_lost(x: FloatArray, state: FloatArray) -> FloatArray:
+    """Put NaN where a state of 0 or less marks a loss. If x moves on, it marks something else."""
+    lost = state <= 0
+    frozen = 1 < lost.sum() < len(x) and np.ptp(x[lost]) == 0
+    return np.where(lost, np.nan, x) if frozen else x
 
 
 def _place(x: FloatArray, turns: FloatArray, span: tuple[float, float], name: str) -> FloatArray:
@@ -186,6 +228,9 @@ def channels_of(
     counters = _counters(columns, parted, request)
     if counters and not parted:
         counter = counters[0]
+    # A count without a gap may only number the rows, unless it is called the turn.
+    if not (parted or named_counters(columns) or (counter and any(np.diff(counter.filled) != 1))):
+        counter = _turns_by_clock(columns) or counter
     if counter and not span:
         span = (counter.filled.min(), counter.filled.max()) if len(counter.filled) else (0, 0)
 
@@ -197,10 +242,14 @@ def channels_of(
     elif request.bunch is not None:
         raise ValueError(f"bunch applies only to files that number theirs, got {request.bunch!r}")
 
+    state = next((c for c in columns if names.is_state(c.name) and c.whole and len(c.filled)), None)
+
     def read(column: Column, rows: NDArray[np.intp] | None = None) -> FloatArray:
         rows = np.arange(len(column.values)) if rows is None else rows
         rows = rows if bunch is None else rows[bunch[rows]]
         x = column.values[rows]
+        if state and not names.is_other_quantity(column.name):
+            x = _until_lost(x, state.values[rows])
         if counter and span:
             name = f"column {counter.name or columns.index(counter)!r}"
             return _place(x, counter.values[rows], span, name)
@@ -244,9 +293,9 @@ def _at(monitor: str, channel: Channel) -> Channel:
 def _refuse_interleaved(columns: Sequence[Column]) -> None:
     """Stop at a table without turn numbers whose rows are not the turns of one record."""
     for i, column in enumerate(columns):
-        if len(columns) > 1 and (_cycles(column) or _repeats_turns(column)):
+        if len(columns) > 1 and (_cycles(column) or _repeats_turns(column) or _in_blocks(column)):
             raise ValueError(
-                f"column {column.name or i!r} repeats itself, so the rows seem to interleave "
+                f"column {column.name or i!r} repeats itself, so the rows seem to be of "
                 "several particles or monitors. Name the columns 'turn', 'particle' and 'monitor' "
                 "to part them, or give turn_axis=0 if each row is a turn"
             )

@@ -13,6 +13,7 @@ from echolib.measure.records.tables import Column
 
 _SEVERAL = 8  # rows that show a column's range, or columns that could be a record
 _FAR = 5  # times a column's range: a first cell so far outside it is no position
+_ODDS = 1000  # against chance, at which a first row that counts is no longer taken for a turn
 _NUMBERED = re.compile(r"(?P<word>turn|pass|t|n)?[ _#]*(?P<number>\d+)", re.IGNORECASE)
 _MONITOR_NAME = re.compile(r"(?!.*\d:\d\d)[^\W\d].*")  # a letter first, and no time of day
 
@@ -44,6 +45,8 @@ def read(request: Request) -> list[Channel]:
 def _columns(table: cells.Table, wanted: str) -> list[Column]:
     naming = [row for row in table.headers if wanted in map(names.key, row)]
     header = (naming or table.headers or [[""] * table.width])[0]
+    if not naming or len(set(header)) < len(header):  # or else the name asked for is enough
+        header = _with_planes(header, table.headers)
     table.empty_rows()  # splits the rows, so that a ragged one is reported whatever the channel
 
     def words(index: int) -> np.ndarray:
@@ -56,6 +59,20 @@ def _columns(table: cells.Table, wanted: str) -> list[Column]:
     ]
 
 
+def _with_planes(header: list[str], rows: list[list[str]]) -> list[str]:
+    """Add to each name its plane, if another row of the header holds the planes."""
+    for row in [] if any(map(names.plane, header)) else rows:
+        planes = [names.plane(cell) for cell in row]
+        if {"X", "Y"} <= set(planes) and all(map(names.plane, filter(None, row[1:]))):
+            for i in range(1, len(planes)):  # a merged cell is saved in its first column only
+                planes[i] = planes[i] or planes[i - 1]
+            return [
+                f"{name}:{plane}" if name and plane and not names.is_turn(name) else name
+                for name, plane in zip(header, planes, strict=True)
+            ]
+    return header
+
+
 def _first_row_names(table: cells.Table, columns: list[Column], request: Request) -> bool:
     """Tell whether the first row of numbers names the columns, as 10208,10408 or 0,1,2 do."""
     top = [table.cells(i)[0] for i in table.numeric]
@@ -65,28 +82,42 @@ def _first_row_names(table: cells.Table, columns: list[Column], request: Request
     top, numeric = top[indexed:], numeric[indexed:]
     if len(set(top)) < len(top) or not all(top):
         return False
-    if not all(len(c.filled) and c.values[0] >= 0 and c.values[0] % 1 == 0 for c in numeric):
+    if not all(len(c.filled) and c.values[0] >= 0 for c in numeric):
         return False
     first, below = np.array([c.values[0] for c in numeric]), [c.filled[1:] for c in numeric]
+    whole = not (first % 1).any()
     rising = len(top) > 1 and bool((np.diff(first) > 0).all())
     counted = rising and tables.counts_turns(first)
     fractions = all(len(x) > 0 and np.mean(x % 1 != 0) > 0.5 for x in below)
     if counted and len(top) >= _SEVERAL:
         return True
-    if not table.has_header and (indexed or request.channel in top or (counted and fractions)):
+    shown = indexed or request.channel in top or (counted and fractions)
+    if whole and shown and not table.has_header:
         return True
     if min(map(len, below)) < _SEVERAL or tables.counts_turns(numeric[0].filled):
         return False
     gap = np.array([max(x.min() - v, v - x.max()) for v, x in zip(first, below, strict=True)])
-    if (gap > _FAR * np.array([np.ptp(x) for x in below])).all():
+    ranges = np.array([np.ptp(x) for x in below])
+    if whole and (gap > _FAR * ranges).all():
         return len(top) > 1 or (fractions and not table.headers)
     unlike = fractions or (len(top) > 3 and np.mean(gap > 0) > 0.5)
-    if rising and unlike and not table.headers and all(map(str.isdigit, top)):
+    numbers = all(map(str.isdigit, top)) and (unlike or _counts_against_odds(first, below))
+    places = len(top) > 2 and np.mean(gap > ranges) > 0.5  # of the monitors along the ring
+    if rising and (numbers or places) and not table.headers:
         raise ValueError(
             f"its first row, {', '.join(top)[:80]}, could be names or positions; "
             "give header=True for names or header=False for positions"
         )
     return False
+
+
+def _counts_against_odds(first: FloatArray, below: list[FloatArray]) -> bool:
+    """Tell whether a row steps by one, where the next rows scatter too widely to do so."""
+    if len(first) < 3 or (np.diff(first) != 1).any():
+        return False
+    steps = np.diff([x[:_SEVERAL] for x in below], axis=0)
+    scatter = 1 + 2 * np.median(abs(steps - 1), axis=1)  # so many steps are about as likely as 1
+    return bool(np.prod(scatter) > _ODDS)
 
 
 def _row_names(columns: list[Column]) -> Column | None:

@@ -40,6 +40,14 @@ def table(tmp_path):
         (["BPM1:X", "BPM2_x", "x3", "bpm4x"], ["BPM1:Y", "BPM2_y", "y3", "bpm4y"], []),
         (["horPosition"], ["Vertical"], ["Intensity"]),
         (["BPH.1", "BPH.3"], ["BPV.2"], []),
+        (["mean_x"], ["mean_y"], ["epsn_x", "phase_x", "amp_x", "eps_y", "x_amp", "Bunch/sigma_x"]),
+        (["BPMX1", "BPMX2"], ["BPMY1"], ["time"]),
+        (["HP100", "HP102"], ["VP101"], []),
+        *(
+            ([form.format(x)], [form.format(y)], [])
+            for form in ("BPM_{}_1", "BPM1_{}_mm", "BPMYA:{}:TBT", "BPM1 ({})", "{}1b", "{}bar")
+            for x, y in ("xy", "HV", ("horiz", "vert"))
+        ),
     ],
 )
 def test_a_plane_is_told_by_the_names(table, horizontal, vertical, others):
@@ -55,6 +63,49 @@ def test_a_plane_is_told_by_the_names(table, horizontal, vertical, others):
 def test_monitors_of_an_unknown_plane_are_not_dropped_in_silence(table, names):
     with pytest.raises(ValueError, match="only some names show a plane.*channels="):
         el.read_records(table(*names))
+
+
+@pytest.mark.parametrize(
+    "names", [("BPMX1", "BPMY2"), ("BPMX1", "BPMZ1"), ("HP100", "VP101", "HPF0LU")]
+)
+def test_two_planes_that_cannot_be_parted_are_refused(table, names):
+    with pytest.raises(ValueError, match="seem to be of two planes.*channels="):
+        el.read_records(table(*names))
+    assert list(el.read_records(table(*names), channels=names)) == list(names)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("BPMSX.4L2.B1", "BPMSY.4L1.B1", "BPMYA.4R1.B1", "BPM.7R1.B1", "BPMWB.4R1.B1"),
+        ("BPM1 [V]", "BPM2 [V]"),
+        tuple(f"BPM_{sector}_1" for sector in "FGHUVWXY"),
+    ],
+)
+def test_a_letter_alone_is_no_plane(table, names):
+    for plane in "XY":
+        assert list(el.read_records(table(*names), plane)) == list(names)
+
+
+def test_a_pattern_keeps_to_the_plane_if_it_matches_both(table):
+    path = table("BPMX1", "BPMY1")
+    assert list(el.read_records(path, "Y", channels="BPM*")) == ["BPMY1"]
+    assert list(el.read_records(path, channels="BPMY*")) == ["BPMY1"]
+
+
+def test_an_amplitude_is_taken_if_there_is_nothing_else(table):
+    assert list(el.read_records(table("amp_x", "amp_y"))) == ["amp_x"]
+
+
+def test_arrays_show_their_planes_by_contrast(tmp_path):
+    path, data = tmp_path / "bpm.npz", np.outer([1, 2, 3], X)
+    np.savez(path, xdata=data, ydata=-data[:2, :18], dx=X[:3], dy=X[:3])
+    assert_array_equal(list(el.read_records(path).values()), data)
+    assert_array_equal(list(el.read_records(path, "Y").values()), -data[:2, :18])
+    np.savez(path, data=data, dx=X[:3], dy=X[:3])
+    assert_array_equal(list(el.read_records(path).values()), data)
+    np.savez(path, data=data, names=["HP100", "VP101", "HP102"])
+    assert list(el.read_records(path, "Y")) == ["VP101"]
 
 
 def test_channels_by_name_number_and_pattern(table):

@@ -38,6 +38,55 @@ def test_a_counter_in_any_column_keeps_a_gap_open(save, name, index):
     assert_array_equal(el.read_record(path, "x"), np.r_[X[:10], [np.nan] * 3, X[13:]])
 
 
+@pytest.mark.parametrize("name", ["time", "Time [s]", "t_s"])
+@pytest.mark.parametrize("index", [False, True])
+@pytest.mark.parametrize("missing", [[10], [10, 11, 12, 30]])
+def test_an_even_clock_keeps_a_gap_open(save, name, index, missing):
+    table = pd.DataFrame({name: np.round(5 + 23.07e-6 * np.arange(40), 6), "x": X})
+    path = save(table.drop(missing).reset_index(drop=True), index=index)
+    expected = table.x.mask(table.index.isin(missing))
+    assert_array_equal(el.read_record(path, "x"), expected)
+    table.loc[[0, 4, 39], name] = np.nan
+    lines = save(table.drop(missing)).read_text().splitlines()
+    path.write_text("\n".join([*lines[:8], ",", *lines[8:]]))
+    assert_array_equal(el.read_record(path, "x"), expected)
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        np.round(1.1e-6 * np.arange(40), 6),
+        np.round(2.1e-6 * np.arange(40), 6),
+        np.cumsum(1 + abs(X)),
+        0.3 * np.arange(40) + 0.75 * (np.arange(40) > 20),
+    ],
+)
+def test_a_coarse_or_uneven_clock_opens_no_gap(save, time):
+    assert_array_equal(el.read_record(save({"time": time, "x": X}), "x"), X)
+
+
+@pytest.mark.parametrize("mark", [0, -1])
+def test_a_position_that_freezes_with_its_state_is_lost(save, mark):
+    alive = np.arange(40) < 25
+    table = {"turn": range(40), "x": np.where(alive, X, X[24]), "state": np.where(alive, 1, mark)}
+    assert_array_equal(el.read_record(save(table), "x"), np.where(alive, X, np.nan))
+    assert_array_equal(el.read_record(save(table), "state"), table["state"])
+    assert_array_equal(el.read_record(save(table | {"x": X}), "x"), X)
+
+
+@pytest.mark.parametrize(
+    "name, labels",
+    [("shot", [1, 2]), ("location", ["A", "B"]), ("channel", [7, 3]), ("bpm", [1, 2])],
+)
+def test_records_in_blocks_are_not_joined(save, name, labels):
+    path = save({name: np.repeat(labels, 20), "x": X})
+    with pytest.raises(ValueError, match=f"'{name}' repeats itself.*turn_axis=0"):
+        el.read_record(path, "x")
+    assert_array_equal(el.read_record(path, "x", turn_axis=0), X)
+    for other in ({name: labels[0]}, {"kicker": np.repeat(labels, 20)}):
+        assert_array_equal(el.read_record(save(other | {"x": X}), "x"), X)
+
+
 def test_a_flag_called_pass_is_no_counter(save):
     assert_array_equal(el.read_record(save({"x": X, "pass": (X > 0) * 1}), "x"), X)
 

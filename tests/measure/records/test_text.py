@@ -50,6 +50,7 @@ NAMED = {
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
     "footer": CLEAN + "Mean,0.3\n",
     "typographic minus": CLEAN.replace("-", "−"),
+    "full-width digits": CLEAN.translate({ord(c): ord(c) + 0xFEE0 for c in "0123456789."}),
     "index of pandas": pd.DataFrame({"x [µm]": X}).to_csv(),
     "text column": "when,x [µm]\n" + "".join(f"12:00:{i:02},{x}\n" for i, x in enumerate(X)),
     "one column": "x [µm]\n" + ONE,
@@ -181,6 +182,37 @@ def test_a_header_of_numbers_above_whole_counts(read):
     counts = np.round(100 * X)
     text = "10208,10408\n" + "".join(f"{x:.0f},{-x:.0f}\n" for x in counts)
     np.testing.assert_array_equal(read(text, 1), -counts)
+
+
+@pytest.mark.parametrize("top, scale", [("101,102,103,104", 1000), ("1.5,12.25,30.1,44.2", 1)])
+def test_a_first_row_that_is_unlike_the_rest_is_ambiguous(read, top, scale):
+    data = np.round(scale * np.column_stack([np.roll(X, i) for i in range(4)]), 3 * (scale == 1))
+    rows = pd.DataFrame(data).to_csv(index=False, header=False, float_format="%g")
+    with pytest.raises(ValueError, match="could be names or positions; give header="):
+        read(f"{top}\n{rows}", 1)
+    np.testing.assert_array_equal(read(f"{top}\n{rows}", 1, header=True), data[:, 1])
+    np.testing.assert_array_equal(read(rows, 1), data[:, 1])
+
+
+def test_small_counts_may_step_by_one(read):
+    rows = "".join(f"{3 * x:.0f},{-x:.0f},{2 * x:.0f}\n" for x in X)
+    assert len(read(f"0,1,2\n{rows}", 1)) == 41
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        ",x,x,y,y\n,1A,1B,1A,1B",
+        ",H,,V,\nturn,1A,1B,1A,1B",
+        "plane,x,x,y,y\nbpm,1A,1B,1A,1B\nturn,,,,",
+    ],
+)
+def test_planes_in_a_row_above_the_monitors(tmp_path, header):
+    path = tmp_path / "bpm.csv"
+    path.write_text(header + "".join(f"\n{t},{x},{2 * x},{-x},{-2 * x}" for t, x in enumerate(X)))
+    np.testing.assert_equal(el.read_records(path, "Y"), {"1A:Y": -X, "1B:Y": -2 * X})
+    np.testing.assert_equal(el.read_records(path, channels="1B"), {"1B:X": 2 * X})
+    np.testing.assert_array_equal(el.read_record(path, "1B:Y"), -2 * X)
 
 
 def test_a_first_row_of_whole_numbers_may_be_a_turn(read):
