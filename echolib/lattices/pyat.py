@@ -4,7 +4,13 @@ import at
 import numpy as np
 
 from echolib._checks import FloatArray
-from echolib.lattices.machine import CAVITIES_OFF, Machine, Radiation, element_index
+from echolib.lattices.machine import (
+    CAVITIES_OFF,
+    Machine,
+    Radiation,
+    element_index,
+    momentum_offset,
+)
 
 _STEP = 1e-4  # in δ, for the chromaticities
 
@@ -13,10 +19,13 @@ def read(lattice: at.Lattice, quadrupole: str | int) -> Machine:
     """Return the machine as it stands: cavities and radiation count only if switched on."""
     ring = lattice.deepcopy()
     ring = ring.rotate(element_index([element.FamName for element in ring], quadrupole))
+    cavities = [element for element in ring if isinstance(element, at.RFCavity)]
+    bunched = any(cavity.longt_motion and cavity.Voltage for cavity in cavities)
+    offset = _offset(ring) if bunched else 0.0
     transverse = ring.disable_6d(copy=True)
-    start = transverse.get_optics()[0]
+    start = transverse.get_optics(dp=offset)[0]
     below, tunes, above = (
-        transverse.get_tune(dp=dp, get_integer=True)[:2] for dp in (-_STEP, 0.0, _STEP)
+        transverse.get_tune(dp=offset + dp, get_integer=True)[:2] for dp in (-_STEP, 0.0, _STEP)
     )
     if not np.isfinite([below, tunes, above]).all():
         raise ValueError("it has no stable closed orbit")
@@ -26,8 +35,6 @@ def read(lattice: at.Lattice, quadrupole: str | int) -> Machine:
         particles = np.asfortranarray(orbit + np.pad(offsets, ((0, 2), (0, 0))))
         return transverse.track(particles, passes)[0][:4, :, 0] - orbit[:4, np.newaxis]
 
-    cavities = [element for element in ring if isinstance(element, at.RFCavity)]
-    bunched = any(cavity.longt_motion and cavity.Voltage for cavity in cavities)
     radiates = any("Rad" in element.PassMethod or "Quant" in element.PassMethod for element in ring)
     doubts: tuple[str, ...] = ()
     if radiates and not bunched:
@@ -46,6 +53,12 @@ def read(lattice: at.Lattice, quadrupole: str | int) -> Machine:
         passes=ring.periodicity,
         doubts=doubts,
     )
+
+
+def _offset(ring: at.Lattice) -> float:
+    """Return the δ at which the cavities' frequency holds the beam."""
+    orbit = ring.disable_6d(cavity_pass=None, copy=True).find_orbit(range(len(ring)))[1]
+    return momentum_offset(orbit[:, 4], np.array([element.Length for element in ring]))
 
 
 def _smooth(ring: at.Lattice) -> at.Lattice:

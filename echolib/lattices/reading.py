@@ -34,10 +34,13 @@ def from_lattice(
     """Return an echo experiment in a lattice, with every effect that the lattice has.
 
     The lattice is taken as it stands, and is not changed. Its beam coasts unless a cavity is on,
-    and radiates only if radiation is on. The slopes are tangents at zero amplitude. A UserWarning
-    tells of coupling, of dispersion at the quadrupole, of a tune that is not linear in the action
-    out to the kick, of a resonance of that plane, and of what radiation does through the
-    chromaticity.
+    and radiates only if radiation is on. Cavities that hold the beam off momentum give the optics
+    of that orbit. The transverse damping and noise of an Xsuite `LineSegmentMap` are read too.
+
+    The slopes are tangents at zero amplitude. A UserWarning tells of coupling, of dispersion at
+    the quadrupole, of a tune that is not linear in the action out to the kick, of a resonance of
+    that plane, of what radiation or a map's noise does through the chromaticity, and of maps that
+    damp the two planes differently.
 
     Args:
         lattice: An `xtrack.Line`, or an `at.Lattice`, which may be one period of its ring.
@@ -84,11 +87,13 @@ def from_lattice(
         effects["second_chromaticity"] = machine.second_chromaticities[i]
     if other_emittance:
         effects["cross_slope"] = slopes[1 - i]
+    damping, gain = machine.damping_rates, np.array(machine.excitations)  # per turn
     if radiation := machine.radiation:
-        gain = 2 * np.multiply(radiation.damping_rates, radiation.emittances)  # m/turn
-        effects["damping_rate"] = radiation.damping_rates[i]
-        effects["growth_rate"] = gain[i] / emittance
-        effects["other_growth_rate"] = gain[1 - i] / other_emittance if other_emittance else 0.0
+        damping = radiation.damping_rates
+        gain = 2 * np.multiply(damping, radiation.emittances)
+    effects["damping_rate"] = damping[i]
+    effects["growth_rate"] = gain[i] / emittance
+    effects["other_growth_rate"] = gain[1 - i] / other_emittance if other_emittance else 0.0
     e = e.replace(tune_slope=slopes[i], effects=Effects(**effects))
 
     nonlinear = _curvature(e, modes, i) + _resonance(e, modes, i)
@@ -144,6 +149,14 @@ def _linear_doubts(e: Experiment, modes: Modes, i: int) -> list[str]:
         doubts.append(
             f"The dispersion at the quadrupole, {machine.dispersions[i]:.3g} m, may take about"
             f" {loss:.0%} of the echo. The model has no dispersion."
+        )
+    # The model damps both planes alike. A wrong rate for the other one leaves this phase at 2τ.
+    rates = machine.damping_rates
+    phase = 4 * math.pi * e.effects.cross_mu * (rates[i] - rates[1 - i]) * e.delay**2
+    if 1 - 1 / math.hypot(1, phase) > _UNMODELLED:
+        doubts.append(
+            f"The other plane is damped at {rates[1 - i]:.3g} per turn, which changes the echo"
+            f" through the cross slope. The model damps both planes at {rates[i]:.3g}."
         )
     if machine.radiation:
         # Emission also makes each particle's synchrotron amplitude wander: Eq. (L.1).

@@ -81,6 +81,20 @@ def test_a_radiating_cell_gives_the_whole_rings_equilibrium():
     assert e.tune_slope == pytest.approx(at.detuning(lattice)[1][0, 0], rel=0.01)
 
 
+@pytest.mark.parametrize("radiates", [True, False])
+def test_a_frequency_offset_gives_the_optics_of_its_orbit(radiates):
+    lattice, beam = esrf_ring(), BEAM | {"kick": 1e-3, "q": 0.01, "delay": 1, "emittance": 1.3e-10}
+    if not radiates:
+        lattice.disable_6d(cavity_pass=None)
+    lattice.set_rf_frequency(dp=0.005)
+    e = el.from_lattice(lattice, **beam)
+    assert e.tune % 1 == pytest.approx(lattice.get_tune()[0], abs=2e-4)  # 0.21 on momentum
+    assert e.effects.chromaticity == pytest.approx(lattice.get_chrom()[0], rel=0.01)
+    assert e.beta == pytest.approx(lattice.get_optics()[0].beta[0], rel=0.01)
+    slope = at.detuning(lattice.disable_6d(copy=True), dp=0.005)[1][0, 0]
+    assert e.tune_slope == pytest.approx(slope, rel=0.02)
+
+
 def test_random_emission_is_read_as_its_mean():
     mean = esrf_ring()
     random = mean.enable_6d(dipole_pass="BndMPoleSymplectic4QuantPass", copy=True)

@@ -83,6 +83,67 @@ def test_a_radiating_line_gives_its_equilibrium_and_is_untouched(xt):
     assert e.effects.synchrotron_tune > 0
 
 
+@pytest.mark.parametrize("radiation", [None, "mean"])
+def test_a_time_delay_gives_the_optics_of_its_orbit(xt, radiation):
+    line = electron_ring(xt)
+    line.append("shift", xt.TimeDelay(shift_zeta=0.01))
+    line.configure_radiation(model=radiation)
+    orbit = line.twiss(method="6d")
+    assert abs(orbit.delta[0]) > 1e-3
+    beam = {"delay": 100} if radiation else BEAM
+    e = el.from_lattice(line, **beam | {"kick": 1e-4, "q": 1e-3})
+    assert e.tune == pytest.approx(orbit.qx, abs=1e-4)
+    line.configure_radiation(model=None)
+    coasting = line.twiss(method="4d", delta0=orbit.delta[0])
+    assert (e.beta, e.effects.chromaticity) == pytest.approx((coasting.betx[0], coasting.dqx), 1e-4)
+
+
+def test_a_cavity_that_keeps_its_own_time_must_be_on_frequency(xt):
+    line, beam = electron_ring(xt), BEAM | {"q": 1e-3, "kick": 1e-4}
+    line["rf"].frequency = round(80 / line.twiss(method="4d").t_rev0)
+    line["rf"].absolute_time = 1
+    assert el.from_lattice(line, **beam).effects.synchrotron_tune > 0
+    line["rf"].frequency += 1e4
+    with pytest.raises(ValueError, match="absolute_time is off a harmonic"):
+        el.from_lattice(line, **beam)
+
+
+@pytest.mark.parametrize("rate", [5e-5, 2e-3])
+@pytest.mark.parametrize("passes", [1, 2])
+def test_the_damping_and_noise_of_a_map_are_read(xt, passes, rate):
+    arc = one_map(
+        xt, 0.155, alfx=1.0, damping_rate_x=rate, damping_rate_px=3 * rate, damping_rate_py=rate,
+        gauss_noise_ampl_x=1e-5, gauss_noise_ampl_px=1e-6, gauss_noise_ampl_py=2e-6,
+    )["arc"]  # fmt: skip
+    line = xt.Line({"arc": arc}, ["arc"] * passes, particle_ref=xt.Particles(p0c=26e9))
+    before = json.dumps(line.to_dict(), default=str)
+    x, y = (el.from_lattice(line, **BEAM | {"delay": 50}, plane=p).effects for p in "xy")
+    assert json.dumps(line.to_dict(), default=str) == before
+    assert (x.damping_rate, y.damping_rate) == pytest.approx(passes * rate * np.array([2, 0.5]))
+    gains = passes * np.array([0.2 * 1e-5**2 + 10 * 1e-6**2, 4 * 2e-6**2]) / 2  # γ·x² + β·px²
+    assert (x.growth_rate, x.other_growth_rate) == pytest.approx(gains / [1e-7, 5e-8], rel=1e-4)
+
+
+def test_a_map_that_damps_one_plane_alone_is_named(xt):
+    with pytest.warns(UserWarning, match="other plane is damped at 0 per turn"):
+        el.from_lattice(one_map(xt, damping_rate_px=2e-3), **BEAM)
+
+
+def test_noise_beside_radiation_is_refused(xt):
+    line = electron_ring(xt)
+    line.append("noise", xt.LineSegmentMap(gauss_noise_ampl_px=1e-7))
+    line.configure_radiation(model="mean")
+    with pytest.raises(ValueError, match="both its radiation and a LineSegmentMap's noise"):
+        el.from_lattice(line, **BEAM)
+
+
+@pytest.mark.parametrize("name", ["damping_rate_pzeta", "gauss_noise_ampl_pzeta"])
+def test_the_longitudinal_damping_and_noise_of_a_map_are_named(xt, name):
+    with pytest.warns(UserWarning, match="damps or excites the longitudinal motion"):
+        e = el.from_lattice(one_map(xt, qs=0.004, bets=200, **{name: 1e-5}), **BEAM)
+    assert e == el.from_lattice(one_map(xt, qs=0.004, bets=200), **BEAM)
+
+
 def test_a_line_that_is_still_being_composed_stays_so(xt):
     line, beam = electron_ring(xt, compose=True), BEAM | {"q": 1e-3, "kick": 1e-4}
     assert el.from_lattice(line, **beam) == el.from_lattice(electron_ring(xt), **beam)
