@@ -247,3 +247,23 @@ def test_a_slow_pulse_and_a_steady_oscillation_are_still_measured():
 def test_a_ragged_line_is_one_line():
     x = pulse(n=1024) + steady(0.235, 1.5)
     assert el.echo_spectrum(x).peak == pytest.approx(0.235, abs=1e-4)
+
+
+@pytest.mark.parametrize("rough", [None, 0.245, 0.755])
+@pytest.mark.parametrize(
+    "others",
+    [[(0.265, 0.3)], [(0.22, 0.5)], [(0.251, 0.3)], [(0.255, 0.15)], [(0.22, 0.3), (0.26, 0.4)]],
+    ids=["above", "below", "close", "lower than the peak", "two"],
+)
+def test_weak_steady_lines_beside_the_pulse_are_passed_over(others, rough):
+    x = pulse(n=1024) + NOISE
+    alone = el.echo_spectrum(x, tune=rough)
+    line = el.echo_spectrum(x + sum(steady(*other) for other in others), tune=rough)
+    assert (line.peak, line.mean, line.fwhm) == pytest.approx(
+        (alone.peak, alone.mean, alone.fwhm), abs=2e-4
+    )
+
+
+def test_an_oscillation_that_outlasts_its_pulse_is_no_interference():
+    line = el.echo_spectrum(pulse(n=1024) + steady(0.2435, 0.5))
+    assert line.peak == pytest.approx(line.tunes[line.amplitude.argmax()], abs=1e-4)

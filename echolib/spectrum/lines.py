@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from echolib._checks import FloatArray
@@ -14,6 +15,8 @@ _SLOW = 0.03  # a line this near a whole tune may belong to the orbit or to sync
 _DRIFT_CYCLES = 5  # a slow line with fewer cycles in the record is the orbit's wandering
 _STEADY_BINS = 1.6  # an oscillation that lasts the whole record has a line 1.2 bins wide
 _RIVAL = 0.1  # an oscillation under this share of the strongest one is not taken for the beam
+_STEADY_SHARE = 0.5  # a steady amplitude varies by less; that of a pulse's lobe by all of itself
+_STEADY_PARTS = 0.6  # share of the record in which it must do so: the pulse disturbs the rest
 _SPIKE = 10  # noise levels
 _LOWER_QUARTILE = 0.319  # of |unit Gaussian|. Unlike the median, it survives dense spikes.
 
@@ -35,6 +38,14 @@ class Line(NamedTuple):
     def frequency(self) -> float:
         """Distance from the nearest whole tune, which is what a monitor sees."""
         return abs(self.tune - round(self.tune))
+
+    def is_pulse(self, turns: int) -> bool:
+        """Return whether the line is too wide for an oscillation that lasts all these turns."""
+        return self.fwhm * turns > _STEADY_BINS
+
+    def outshines(self, other: "Line") -> bool:
+        """Return whether the other line is a weaker oscillation, and no part of this one's peak."""
+        return other.strength < self.strength and abs(other.tune - self.tune) > self.fwhm / 2
 
     def measured(self) -> tuple[float, float]:
         """Return the tune and the FWHM."""
@@ -83,7 +94,7 @@ def _choose(lines: list[Line], turns: int) -> Line:
     """Return the line of the beam's pulse, with no knowledge of its tune."""
 
     def is_pulse(line: Line) -> bool:
-        return line.fwhm * turns > _STEADY_BINS
+        return line.is_pulse(turns)
 
     def is_fast(line: Line) -> bool:
         return line.frequency >= _SLOW
@@ -122,6 +133,27 @@ def _made_by_spikes(pulse: FloatArray, line: Line) -> bool:
         return False
     wave = np.exp(2j * np.pi * line.tune * np.arange(pulse.size))
     return bool(abs(np.where(spikes, 0, centred) @ wave) < line.height / 2)
+
+
+def steady_waves(
+    pulse: FloatArray, tunes: FloatArray, heights: FloatArray, beam: Line, widths: float
+) -> dict[Line, FloatArray]:
+    """Return the steady oscillations within `widths` of the `beam`, or that may have passed for it.
+
+    A narrow line may also be a lobe of a pulse, but that does not last through the record.
+    """
+    reach = widths * beam.fwhm if beam.is_pulse(pulse.size) else 2 * _NEAR
+    window = np.hanning(max(pulse.size // 5, 4))  # five parts, and those that overlap them
+    waves = {}
+    for line in _lines(tunes, heights, np.abs(tunes - beam.tune) <= reach):
+        carrier = np.exp(2j * np.pi * line.tune * np.arange(pulse.size))
+        mixed = 2 * pulse * carrier.conj()
+        parts = sliding_window_view(mixed, window.size)[:: window.size // 2] @ window / window.sum()
+        amplitude = mixed.mean()
+        lasts = np.mean(abs(parts - amplitude) < _STEADY_SHARE * abs(amplitude)) >= _STEADY_PARTS
+        if lasts and not line.is_pulse(pulse.size):
+            waves[line] = (amplitude * carrier).real
+    return waves
 
 
 def betatron_line(

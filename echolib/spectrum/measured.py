@@ -1,5 +1,6 @@
 """The spectrum of a sampled pulse."""
 
+import contextlib
 import dataclasses
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import fft
 
 from echolib import _checks
 from echolib._checks import FloatArray
-from echolib.spectrum.lines import betatron_line
+from echolib.spectrum.lines import betatron_line, steady_waves
 
 MIN_SAMPLES = 16
 _PADDING = 16  # points of the spectrum to one FFT bin
@@ -47,13 +48,16 @@ def echo_spectrum(x: ArrayLike, *, above_half: bool = False, tune: float | None 
 
     The line measured is the betatron line, which need not be the highest: a wandering orbit, a
     synchrotron line and steady interference are passed over. A ValueError says so if the line
-    cannot be told, or is made by spikes. `amplitude` still holds every line.
+    cannot be told, or is made by spikes. `amplitude` still holds every line. Steady interference
+    near the pulse's line is subtracted before that is measured. But a steady line counts as the
+    beam's if it lies inside that line's width, or if it is within 0.03 of it and its amplitude is
+    over about three quarters of the pulse's.
 
     Args:
         x: Position on consecutive turns, real, in any unit.
         above_half: Whether the fractional tune lies above 0.5. One monitor cannot tell.
-        tune: A rough betatron tune. The highest line within 0.03 of it is measured, and it also
-            tells on which side of 0.5 the line lies.
+        tune: A rough betatron tune. The line is sought within 0.03 of it, and it also tells on
+            which side of 0.5 the line lies.
     """
     above_half = _checks.flag("above_half", above_half)
     if tune is not None:
@@ -62,17 +66,29 @@ def echo_spectrum(x: ArrayLike, *, above_half: bool = False, tune: float | None 
             raise ValueError(f"tune = {tune:g} contradicts above_half=True: leave that out")
         above_half = above_half or tune > 0.5
     pulse = _oscillation(x)
-    size = 2 * fft.next_fast_len(_PADDING // 2 * pulse.size)
-    tunes = fft.rfftfreq(size)
-    plain, tapered = np.abs(fft.rfft([pulse, pulse * np.hanning(pulse.size)], size))
-    if above_half:
-        tunes, plain, tapered = 1 - tunes[::-1], plain[::-1], tapered[::-1]
-    peak, fwhm = betatron_line(pulse, tunes, plain, tune).measured()
+    tunes, plain, tapered = _spectra(pulse, above_half)
+    line = betatron_line(pulse, tunes, plain, tune)
+    if steady := steady_waves(pulse, tunes, plain, line, _BAND):
+        rest = pulse - sum(steady.values())
+        _, rest_plain, rest_tapered = _spectra(rest, above_half)
+        with contextlib.suppress(ValueError):  # no line is left: the steady one is the beam's
+            left = betatron_line(rest, tunes, rest_plain, tune)
+            if left.is_pulse(pulse.size) and all(map(left.outshines, steady)):
+                line, tapered = left, rest_tapered
+    peak, fwhm = line.measured()
     band = (np.abs(tunes - peak) <= _BAND * fwhm) & (tapered > _NOISE_FLOOR * np.median(tapered))
     if not band.any():
         raise ValueError("x must hold the pulse near its middle, but there it is only noise")
     mean = float(np.average(tunes[band], weights=tapered[band]))
     return Spectrum(peak, mean, fwhm, tunes, plain)
+
+
+def _spectra(pulse: FloatArray, above_half: bool) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return ascending tunes, and the amplitudes there without and with a Hann window."""
+    size = 2 * fft.next_fast_len(_PADDING // 2 * pulse.size)
+    tunes = fft.rfftfreq(size)
+    plain, tapered = np.abs(fft.rfft([pulse, pulse * np.hanning(pulse.size)], size))
+    return (1 - tunes[::-1], plain[::-1], tapered[::-1]) if above_half else (tunes, plain, tapered)
 
 
 def _oscillation(x: ArrayLike) -> FloatArray:
