@@ -3,8 +3,8 @@
 Each effect adds a column to the Jacobian: the change of the curve under an effect of ordinary size.
 Its coefficient has a normal prior of rms 1, which the record narrows and may shift. The model error
 is the rms distance from the fitted value to the true one that follows, beyond the noise's. Where
-effects are too strong for that first order, a second fit frees them, and the error is at least the
-distance between the two.
+effects may be too strong for that first order, a second fit frees them, and the error is at least
+the distance between the two.
 """
 
 import dataclasses
@@ -48,6 +48,7 @@ _BUNCHES = 160  # values of ν_s
 _FALSE_ALARM = 0.001  # chance that noise asks for a given effect
 _LOOKS = 10  # about how many of the bunches are independent trials
 _FIRST_ORDER = 0.15  # model error of q, or else of the tune spread, that calls for a second fit
+_SHARE = 0.45  # |μ_y| over the width of the line, from which that fit starts
 _AS_GOOD = 0.7  # share of the best effect's fall in χ² at which another is named beside it
 
 
@@ -273,9 +274,10 @@ def _second_fit(linear: Linear, sizes: _Sizes, asked: _Asked) -> tuple[Reading, 
     ordinary = {name: pair for name, pair in ordinary.items() if FREED_BY[name] not in known.free}
     free = [FREED_BY[name] for name in ordinary]
     start = {name: size / 4 for name, size in ordinary.values()}
+    tune = p.synchrotron_tune
     if CHROMATICITY in ordinary:
         free.append("synchrotron_tune")
-        start["synchrotron_tune"] = sizes.tunes[asked.bunch]
+        start["synchrotron_tune"] = tune = sizes.tunes[asked.bunch]
     known = dataclasses.replace(known, free=(*known.free, *free))
     variance = np.mean(
         [
@@ -289,10 +291,18 @@ def _second_fit(linear: Linear, sizes: _Sizes, asked: _Asked) -> tuple[Reading, 
         pulls = [getattr(reading[0].p, name) * weight for name, weight in priors.items()]
         return solver.cost(records, reading) + float(np.sum(np.square(pulls)))
 
+    starts = [start]
+    if CROSS in ordinary:
+        # The other plane takes over a share of the line's width, or the descent would just undo it.
+        cross, narrower = _SHARE * first[0].width, p.log_width + math.log(1 - _SHARE**2) / 2
+        starts = [start | {"cross_mu": p.cross_mu + sizes.cross / 10}]
+        starts += [
+            {"cross_mu": sign * cross, "log_width": narrower, "synchrotron_tune": tune}
+            for sign in (-1, 1)
+        ]
     tries = []
-    for sign in (-1, 1) if CROSS in ordinary else (0,):
-        start["cross_mu"] = p.cross_mu + sign * sizes.cross / 2
-        reading = tuple(dataclasses.replace(t, known=known).replace(**start) for t in first)
+    for values in starts:
+        reading = tuple(dataclasses.replace(t, known=known).replace(**values) for t in first)
         tries.append(solver.refine(records, reading, steps=6, priors=priors))
     best = solver.refine(records, min(tries, key=cost), steps=10, priors=priors)
     if cost(best) >= cost(first):
@@ -359,13 +369,12 @@ def judge(linear: Linear, quantities: Quantities, names: Sequence[str]) -> Verdi
 
     values = quantities(linear.reading)
     i = names.index("q" if linear.reading[0].q_sign else "tune_spread")
-    if (
-        errors[i] > _FIRST_ORDER * values[i]
-        and known.effects is None
-        and unknown & {CROSS, DIFFUSION, CHROMATICITY}
-    ):
+    # A scan fixes q so well that first order seems to hold even far from the true ring.
+    doubtful = errors[i] > _FIRST_ORDER * values[i] or suspects or len(linear.reading) > 1
+    if doubtful and known.effects is None and unknown & {CROSS, DIFFUSION, CHROMATICITY}:
         second, strengths = _second_fit(linear, wider.sizes, asked)
         errors = np.maximum(errors, np.abs(quantities(second) - values))
         strong = sorted(strengths, key=strengths.__getitem__, reverse=True)
-        suspects = suspects or [n for n in strong if strengths[n] > strengths[strong[0]] / 3]
+        strong = [n for n in strong if strengths[n] > strengths[strong[0]] / 3]
+        suspects = list(dict.fromkeys(suspects + strong))
     return Verdict(errors, main, suspects, float(asked.amounts[-2]))

@@ -88,3 +88,17 @@ def test_bad_scans():
     ]:
         with pytest.raises(ValueError, match=words):
             el.fit_scan(shots)
+
+
+@pytest.mark.slow
+def test_an_unknown_cross_shift_that_mimics_a_larger_kick_is_named_and_allowed_for():
+    effects = el.Effects(cross_slope=1.3e4, other_emittance=1e-7, growth_rate=1e-5)
+    e = E.replace(tune_slope=1.6e4, kick=1e-3, q=0.08, effects=effects)
+    shots = []
+    for delay in (220, 370, 510, 660):
+        signal = el.centroid(e.replace(delay=delay), range(3 * delay))
+        shots.append((delay, monitor_record(signal, kick_turn=50, noise=0.01, phase=1, seed=delay)))
+    result = el.fit_scan(shots, beta=e.beta, unit="mm")
+    assert "cross-detuning" in result.warnings[0]
+    for name, value in {"q": e.q, "tune_shift": e.mu, "D1": 1e-5 * e.emittance**2}.items():
+        assert abs(getattr(result, name) - value) < 3 * result.total_errors[name], name
