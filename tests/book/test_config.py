@@ -172,7 +172,10 @@ def test_a_first_build_on_a_new_machine(book):
 @pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="sends signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
-def test_a_build_that_is_stopped_leaves_no_kernel_running(book, name):
+def test_a_build_that_is_stopped_leaves_no_kernel_running(book, name, request):
+    # A job in the background ignores SIGINT, and the build would inherit that.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     book.write("a", code("import os, time; os.mkdir(f'.kernel.{os.getpid()}'); time.sleep(600)"))
     book.write("b")
     with book.start() as process:
