@@ -88,9 +88,9 @@ def _settled(records: list[Record], readings: list[Reading]) -> tuple[list[Recor
 
 def _with_other_cross(records: list[Record], readings: list[Reading]) -> list[Reading]:
     """Add the minimum at the other sign of a free μ_y, which shows only at third order."""
-    best = min(readings, key=lambda reading: solver.cost(records, reading))
-    if "cross_mu" not in best[0].known.free:
+    if "cross_mu" not in readings[0][0].known.free:
         return readings
+    best = min(readings, key=lambda reading: solver.cost(records, reading))
     cross = best[0].p.cross_mu
     other = -math.copysign(max(abs(cross), abs(best[0].mu) / 4), cross)
     return [*readings, solver.refine(records, tuple(t.replace(cross_mu=other) for t in best))]

@@ -60,6 +60,11 @@ def strongest_q(trial: Trial, delay: int) -> float:
     return min(1 / (2 * math.pi * abs(trial.mu) * delay * (1 + trial.a**2 / 2)), MAX_Q)
 
 
+def _strengths(trial: Trial, delay: int, count: int) -> FloatArray:
+    """Return up to `count` rising values of q, over the range in which an echo is sought."""
+    return np.unique(np.minimum(strongest_q(trial, delay) * np.geomspace(0.01, 30, count), MAX_Q))
+
+
 def _starts(
     records: Sequence[Record], decay: Reading, delays: Sequence[int], unsure: bool
 ) -> list[tuple[float, Reading]]:
@@ -75,9 +80,7 @@ def _starts(
             for trial, delay in zip(decay, delays, strict=True)
         ]
         middle = sorted(trials, key=lambda trial: trial.delay)[len(trials) // 2]
-        best_q = strongest_q(middle, middle.delay)
-        strengths = np.unique(np.minimum(best_q * np.geomspace(0.01, 30, 28), MAX_Q))
-        strengths = strengths if known.q is None else np.array([known.q])
+        strengths = _strengths(middle, middle.delay, 28) if known.q is None else np.array([known.q])
         losses = np.r_[_LOSSES, () if known.q is None else _HEAVY_LOSSES]
         rates = np.unique(np.minimum(losses * middle.units.growth_rate, MAX_RATE)).tolist()
         for rate in rates if "growth_rate" in known.free else [middle.p.growth_rate]:
@@ -194,7 +197,7 @@ def _error_of_unseen(record: Record, decay: Trial, delay: int, variance: float) 
 
     The echo saturates, so there may be no such q. The record then sets no bound.
     """
-    strengths = np.minimum(strongest_q(decay, delay) * np.geomspace(0.01, 30, 80), MAX_Q)
+    strengths = _strengths(decay, delay, 80)
     trial = dataclasses.replace(decay, q_sign=1, delay=delay)
     # Where the record is silent, an echo raises the sum of squares by its own.
     chi2 = -_first_echo(np.where(record.keep, 0, np.nan), trial, strengths)[0] / variance
