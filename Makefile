@@ -37,7 +37,7 @@ bench: $(VENV)/.xsuite
 	$(BIN)/python -m benchmarks $(ONLY)
 
 picture: $(VENV)/.ready
-	$(BIN)/python -m echolib.book.cover echo.png
+	$(BIN)/python -m echolib.book.display.cover echo.png
 
 # Needs uv. It keeps each pin that still holds: delete the two files to renew them all.
 pins:

@@ -6,7 +6,7 @@ import shutil
 from playwright.sync_api import Page, sync_playwright
 
 from benchmarks.rows import Row, duration
-from echolib.book.explorer import beam
+from echolib.book.display.explorer import beam
 
 _BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 _SECONDS = 6

@@ -108,7 +108,8 @@ def test_a_downloaded_chapter_runs_and_leaves_site_packages_alone(tmp_path):
     environment = as_reader(site, home) | {"PATH": f"{scripts}{os.pathsep}{os.environ['PATH']}"}
     run(scripts / "jupyter-execute", chapter, cwd=home, env=environment)
     script = (
-        "from echolib.book import paper, simulations as s; s.trace(paper.paper_experiment(), 9)"
+        "from echolib.book.paper import published, simulations\n"
+        "simulations.trace(published.paper_experiment(), 9)"
     )
     run(sys.executable, "-c", script, cwd=home, env=environment)
     assert files(site) == before

@@ -3,8 +3,8 @@
 import pytest
 from scipy.special import j1, jnp_zeros
 
-from echolib.book.accuracy import best_echo, best_pencil_echo
-from echolib.book.paper import paper_experiment
+from echolib.book.paper.accuracy import best_echo, best_pencil_echo
+from echolib.book.paper.published import paper_experiment
 
 
 @pytest.mark.parametrize("kick_mm", [0.7, 1.0, 3.0])

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import echolib as el
-from echolib.book import agreement
-from echolib.book.paper import paper_experiment
+from echolib.book.paper import agreement
+from echolib.book.paper.published import paper_experiment
 from echolib.theory import dqt, free
 
 BEAM = paper_experiment(size_mm=1.0, kick_mm=3.0, q=0.08)

@@ -2,8 +2,8 @@
 
 import pytest
 
-from echolib.book.appendix_a import bessel_series, double_integral
-from echolib.book.paper import paper_experiment
+from echolib.book.paper.appendix_a import bessel_series, double_integral
+from echolib.book.paper.published import paper_experiment
 
 
 @pytest.mark.parametrize("q", [0.1, -0.1])

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from tqdm import tqdm
 
-from echolib.book import cache, simulations
-from echolib.book.paper import paper_experiment
+from echolib.book import cache
+from echolib.book.paper import simulations
+from echolib.book.paper.published import paper_experiment
 
 
 @pytest.fixture(autouse=True)

@@ -8,9 +8,9 @@ import pytest
 from bs4 import BeautifulSoup
 from numpy.testing import assert_allclose
 
-from echolib.book import explorer, style
-from echolib.book.explorer.component import Mark, Readout, SmoothSlider, show
-from echolib.book.explorer.parts import Axis, steps
+from echolib.book.display import explorer, style
+from echolib.book.display.explorer.component import Mark, Readout, SmoothSlider, show
+from echolib.book.display.explorer.parts import Axis, steps
 
 X = np.linspace(0, 1, 5)
 MAX_BYTES = 500_000  # a quarter of what a page may weigh

@@ -10,7 +10,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_outp
 from sphinx.application import Sphinx
 from sphinx.util.docutils import docutils_namespace, patch_docutils
 
-from echolib.book.page import Link, table
+from echolib.book.display.page import Link, table
 
 pytestmark = pytest.mark.slow
 

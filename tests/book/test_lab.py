@@ -6,8 +6,8 @@ import matplotlib.pyplot as plt
 import pytest
 
 import echolib as el
-from echolib.book import lab
-from echolib.book.paper import paper_experiment
+from echolib.book.display import lab
+from echolib.book.paper.published import paper_experiment
 
 
 def parts(box):

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import echolib as el
 from echolib import spectrum, verify
-from echolib.book.paper import paper_experiment
+from echolib.book.paper.published import paper_experiment
 
 PAGE = Path(__file__).parents[2] / "chapters" / "notation.md"
 NAMES = set(re.findall(r"`([\w.]+)`", PAGE.read_text(encoding="utf-8")))

@@ -1,6 +1,6 @@
 import pytest
 
-from echolib.book.page import Link, stated, table
+from echolib.book.display.page import Link, stated, table
 
 
 def test_a_stated_number_must_round_to_the_text():

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from echolib.book.paper import PUBLISHED
-from echolib.book.scorecard import claims, from_theory, sheet, view
-from echolib.book.scorecard.rule import Claim, Ours, verdict, within_reach
+from echolib.book.paper.published import PUBLISHED
+from echolib.book.paper.scorecard import claims, from_theory, sheet, view
+from echolib.book.paper.scorecard.rule import Claim, Ours, verdict, within_reach
 from echolib.theory import dqt, integrals
 
 LISTS = tomllib.loads(Path(__file__).with_name("verdicts.toml").read_text(encoding="utf-8"))

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import echolib as el
-from echolib.book import fits, octupoles, simulations
-from echolib.book.paper import paper_experiment
-from echolib.book.setups import Setup
-from echolib.book.simulations import Optimum, climb
+from echolib.book.paper import empirical_fits, octupoles, simulations
+from echolib.book.paper.published import paper_experiment
+from echolib.book.paper.setups import Setup
+from echolib.book.paper.simulations import Optimum, climb
 
 SMALL = Setup(n_particles=1024, seeds=(0, 1), sampling="sobol")
 
@@ -56,7 +56,9 @@ def test_the_fit_of_the_best_q_leaves_out_scans_without_a_maximum():
     best = [np.full(3, 0.02 / (1e6 * e.emittance + 0.3)) for e in beams]
     optima = [Optimum(e, q, q, at_limit=False) for e, q in zip(beams, best, strict=True)]
     optima.append(Optimum(paper_experiment(0.2), np.full(3, 0.5), best[0], at_limit=True))
-    assert fits.q_against_emittance(optima).parameters[0] == pytest.approx([0.02, 0.3], rel=1e-5)
+    assert empirical_fits.q_against_emittance(optima).parameters[0] == pytest.approx(
+        [0.02, 0.3], rel=1e-5
+    )
 
 
 @pytest.mark.parametrize(("tune", "degrees"), [(0.245, 0), (0.245, 31), (0.145, 70)])

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from echolib.book import spectra
-from echolib.book.paper import PUBLISHED
-from echolib.book.setups import IDEAL
+from echolib.book.paper import spectra
+from echolib.book.paper.published import PUBLISHED
+from echolib.book.paper.setups import IDEAL
 
 
 def test_the_inferred_beams_have_the_emittances_of_table_3():

@@ -11,7 +11,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from PIL import Image
 
-from echolib.book import svg
+from echolib.book.display import svg
 
 X = np.linspace(0, 1, 20_000)
 NOISE = np.random.default_rng(0).random(X.size)
@@ -50,7 +50,7 @@ def test_a_density_keeps_every_sample_and_colour():
 @pytest.mark.slow
 @pytest.mark.parametrize("before", ["", "import matplotlib.pyplot as plt; plt.close(plt.figure())"])
 def test_a_notebook_shows_svg_alone(before):
-    cells = [before, "from echolib.book import style", "style.panels();"]
+    cells = [before, "from echolib.book.display import style", "style.panels();"]
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
     (output,) = nbclient.execute(notebook).cells[-1].outputs
     assert set(output.data) == {"image/svg+xml", "text/plain"}

@@ -13,7 +13,7 @@ import pytest
 from playwright.sync_api import expect
 
 import echolib as el
-from echolib.book.paper import paper_experiment
+from echolib.book.paper.published import paper_experiment
 
 pytestmark = pytest.mark.slow
 
@@ -74,7 +74,7 @@ def test_the_prose_of_every_notebook_renders(server, visit, source, tmp_path):
 def test_sliders_work_in_jupyterlab(server, visit, tmp_path):
     new_cell, tags = nbformat.v4.new_code_cell, {"tags": ["remove-output", "skip-execution"]}
     start = [
-        "from echolib.book import explorer, lab",
+        "from echolib.book.display import explorer, lab",
         "explorer.echoing_beam()",
         "explorer.pulse()",
     ]

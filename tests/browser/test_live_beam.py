@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 
 import echolib as el
-from echolib.book import explorer
+from echolib.book.display import explorer
 
 SIGMA = 2e-3
 RING = el.Experiment(

@@ -8,7 +8,7 @@ import pytest
 import echolib as el
 
 at = pytest.importorskip("at")
-from echolib.book.lattice import esrf_ring, fodo_ring, track_elements  # noqa: E402
+from echolib.book.studies.example_lattices import esrf_ring, fodo_ring, track_elements  # noqa: E402
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 BEAM = {

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import echolib as el
-from echolib.book.diffusion import pulls, solve, tracked_echoes
+from echolib.book.studies.diffusion_scans import pulls, solve, tracked_echoes
 from echolib.measure.diffusion import alpha
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

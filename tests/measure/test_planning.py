@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import echolib as el
-from echolib.book import stimulated
-from echolib.book.paper import paper_experiment
+from echolib.book.paper import stimulated
+from echolib.book.paper.published import paper_experiment
 
 MACHINE = {
     "tune": 0.245,

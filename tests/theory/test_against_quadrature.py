@@ -9,8 +9,8 @@ from scipy.integrate import quad
 from scipy.special import ive, jv
 
 import echolib as el
-from echolib.book.appendix_a import bessel_series, double_integral
-from echolib.book.paper import paper_experiment
+from echolib.book.paper.appendix_a import bessel_series, double_integral
+from echolib.book.paper.published import paper_experiment
 from echolib.theory.integrals import H, Z
 
 # From direct phase-space quadrature by a separate program. The complete theory at a = 20 needs

@@ -9,7 +9,7 @@ import pytest
 from scipy import special
 
 import echolib as el
-from echolib.book import fokker_planck
+from echolib.book.studies import fokker_planck
 from echolib.theory import exact, kernel
 
 VALUES = json.loads(Path(__file__).with_name("real_ring_values.json").read_text())

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import echolib as el
-from echolib.book.records import monitor_record
+from echolib.book.studies.simulated_records import monitor_record
 from echolib.measure.fitting import uncertainties
 
 pytestmark = pytest.mark.filterwarnings("ignore::echolib.FitWarning")

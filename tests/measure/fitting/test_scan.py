@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import echolib as el
-from echolib.book import bank
-from echolib.book.records import monitor_record
+from echolib.book.studies import bank
+from echolib.book.studies.simulated_records import monitor_record
 
 pytestmark = pytest.mark.filterwarnings("ignore::echolib.FitWarning")
 

@@ -1,0 +1,1 @@
+"""How the book shows things: tables, figures and sliders."""

@@ -1,0 +1,27 @@
+"""Figures to play with, in the built book and in JupyterLab, with no kernel and no network."""
+
+from echolib.book.display.explorer.beam import (
+    echoing_beam,
+    filamenting_beam,
+    live_beam,
+    three_particles,
+)
+from echolib.book.display.explorer.curves import (
+    amplitude,
+    delay_scan,
+    multiple_echoes,
+    pulse,
+    spectrum,
+)
+
+__all__ = [
+    "amplitude",
+    "delay_scan",
+    "echoing_beam",
+    "filamenting_beam",
+    "live_beam",
+    "multiple_echoes",
+    "pulse",
+    "spectrum",
+    "three_particles",
+]

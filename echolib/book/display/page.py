@@ -1,0 +1,51 @@
+"""What a chapter's cells put on the page, and the check of the numbers in its prose."""
+
+import html
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+from IPython.display import HTML
+
+
+@dataclass(frozen=True)
+class Link:
+    """A table cell that links to another place in the book."""
+
+    text: str
+    target: str
+
+
+def half_last_digit(printed: str) -> float:
+    """Return how far a number can lie from `printed` and still round to it."""
+    return 0.5 * 10.0 ** int(Decimal(printed).as_tuple().exponent)
+
+
+def stated(value: float, printed: str, within: float = 0.0) -> None:
+    """Fail unless `value` rounds to the number `printed` in the prose, give or take `within`."""
+    if not abs(value - float(printed)) <= half_last_digit(printed) + within:
+        raise AssertionError(f"the text says {printed}, but the computed value is {value:.6g}")
+
+
+def _cell(value: object, digits: int) -> str:
+    if isinstance(value, Link):
+        return f'<a href="{html.escape(value.target)}">{html.escape(value.text)}</a>'
+    if isinstance(value, float):
+        return f"{value:z.{digits}f}".replace("-", "−")
+    return html.escape(str(value))
+
+
+def table(
+    header: Sequence[str], rows: Iterable[Sequence[object]], digits: int = 3, caption: str = ""
+) -> HTML:
+    """Return a table that scrolls sideways if it must. Floats get `digits` decimals."""
+    head = "".join(f"<th>{html.escape(name)}</th>" for name in header)
+    body = "".join(
+        "<tr>" + "".join(f"<td>{_cell(value, digits)}</td>" for value in row) + "</tr>"
+        for row in rows
+    )
+    title = f"<caption>{html.escape(caption)}</caption>" if caption else ""
+    return HTML(
+        '<div class="echo-table tex2jax_ignore mathjax_ignore" style="overflow-x: auto">'
+        f"<table>{title}<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
+    )

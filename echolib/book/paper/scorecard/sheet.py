@@ -1,0 +1,55 @@
+"""Put the claims, our values and the verdicts together."""
+
+from dataclasses import dataclass
+
+from echolib.book.paper.scorecard import claims, from_theory, from_tracking
+from echolib.book.paper.scorecard.rule import Claim, Ours, verdict, within_reach
+from echolib.book.paper.setups import STANDARD
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of the scorecard.
+
+    Attributes:
+        elsewhere: For a tracked value that differs, what it becomes in other rings.
+    """
+
+    part: str
+    claim: Claim
+    ours: Ours | None
+    verdict: str
+    elsewhere: tuple[float, ...] = ()
+
+    @property
+    def span(self) -> tuple[float, ...]:
+        """Our value in chapter 4's ring and in the others, or nothing if none was tried."""
+        return (self.ours.value, *self.elsewhere) if self.ours and self.elsewhere else ()
+
+    @property
+    def lattice_can_cause(self) -> bool:
+        """Whether the difference lies within what the place of the octupoles can cause."""
+        return bool(self.span) and within_reach(self.claim, self.span)
+
+
+def _tracked(part: str, claim: Claim) -> Row:
+    value = from_tracking.VALUES[claim.id]
+    ours = value(STANDARD)
+    found = verdict(claim, ours)
+    others = from_tracking.other_rings(claim.id) if found == "differs" else ()
+    return Row(part, claim, ours, found, tuple(value(setup).value for setup in others))
+
+
+def rows() -> list[Row]:
+    """Compute our value for every claim, and judge it."""
+    theory, parts = from_theory.values(), claims.by_part()
+    names = {claim.id for members in parts.values() for claim in members}
+    if unknown := {*theory, *from_tracking.VALUES} - names:
+        raise ValueError(f"no published claim is named {', '.join(sorted(unknown))}")
+    return [
+        _tracked(part, claim)
+        if claim.id in from_tracking.VALUES
+        else Row(part, claim, theory.get(claim.id), verdict(claim, theory.get(claim.id)))
+        for part, members in parts.items()
+        for claim in members
+    ]
