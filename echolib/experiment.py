@@ -16,7 +16,13 @@ _NEEDS = {
     "other_growth_rate": "other_emittance",
 }
 # Fractions that a ring keeps far below 1. A larger value is a percentage or a time, not a rate.
-_FRACTIONS = ("momentum_spread", "growth_rate", "other_growth_rate", "damping_rate")
+_FRACTIONS = (
+    "momentum_spread",
+    "growth_rate",
+    "other_growth_rate",
+    "damping_rate",
+    "longitudinal_damping_rate",
+)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -37,6 +43,10 @@ class Effects:
         other_growth_rate: The same for the other plane, over its own emittance.
         damping_rate: γ, per turn. Amplitudes in both planes fall as exp(-γt). A beam in
             equilibrium has both growth rates equal to 2γ.
+        longitudinal_damping_rate: γ_s, per turn. The amplitude of the synchrotron oscillation
+            falls as exp(-γ_s·t), while emission keeps `momentum_spread` as it is. So δ forgets
+            its past: its correlation over t turns is exp(-γ_s·t)·cos(2πν_s·t). In a coasting
+            beam, δ itself relaxes at this rate.
     """
 
     chromaticity: float = 0.0
@@ -49,6 +59,7 @@ class Effects:
     growth_rate: float = 0.0
     other_growth_rate: float = 0.0
     damping_rate: float = 0.0
+    longitudinal_damping_rate: float = 0.0
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -111,7 +122,10 @@ def refuse_effects(experiment: "Experiment", what: str, advice: str = "use model
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Experiment:
-    """A Gaussian beam, a dipole kick just before turn 0 and a quadrupole kick after turn `delay`.
+    """A Gaussian beam, a dipole kick just before turn 0 and a pulse just after turn `delay`.
+
+    The pulse is a quadrupole kick `q` or a second dipole kick `second_kick`. Tracking also takes
+    both at once.
 
     Attributes:
         tune: Betatron tune ν at zero amplitude, at least 0. It may include its integer part.
@@ -120,7 +134,9 @@ class Experiment:
         emittance: Rms emittance ε before the dipole kick, in m.
         kick: Amplitude of the oscillation that the dipole kick starts at the monitor, in m.
         q: Strength of the quadrupole kick p -= q·x, dimensionless, of either sign.
-        delay: Time τ from the dipole kick to the quadrupole kick, in whole turns.
+        second_kick: The second dipole kick p += second_kick, in m, of either sign. Like `kick`,
+            it is the amplitude of the oscillation that it starts at the monitor.
+        delay: Time τ from the dipole kick to the pulse, in whole turns.
         effects: The other plane, the energy spread, diffusion and damping. The default is none.
     """
 
@@ -129,7 +145,8 @@ class Experiment:
     beta: float
     emittance: float
     kick: float
-    q: float
+    q: float = 0.0
+    second_kick: float = 0.0
     delay: int
     effects: Effects = Effects()
 
@@ -141,6 +158,7 @@ class Experiment:
             "emittance": _checks.positive("emittance", self.emittance),
             "kick": _checks.real("kick", self.kick, low=0),
             "q": _checks.real("q", self.q),
+            "second_kick": _checks.real("second_kick", self.second_kick),
             "delay": _checks.whole("delay", self.delay, low=1),
             "effects": as_effects(self.effects),
         }
@@ -148,6 +166,7 @@ class Experiment:
             object.__setattr__(self, name, value)
         _checks.positive("beta * emittance", self.beta * self.emittance)
         _checks.real("(kick / sigma)**2", self.a * self.a)
+        _checks.real("(second_kick / sigma)**2", self.b * self.b)
         _checks.real("q * tune_slope * emittance * delay", self.Q)
 
     def replace(self, **changes: Any) -> "Experiment":  # noqa: ANN401
@@ -163,6 +182,11 @@ class Experiment:
     def a(self) -> float:
         """The dipole kick in beam sizes, Eq. (3.7)."""
         return self.kick / self.sigma
+
+    @property
+    def b(self) -> float:
+        """The second kick in beam sizes, with its sign."""
+        return self.second_kick / self.sigma
 
     @property
     def mu(self) -> float:
@@ -189,13 +213,27 @@ class Experiment:
         """Rms tune spread |μ|√(1 + a²) from the kicked plane's own action, Eq. (3.3)."""
         return abs(self.mu) * math.sqrt(1 + self.a**2)
 
-    def echo_window(self, order: int = 1) -> range:
-        """Return the turns within 3τ/4 of 2nτ, where the peak of echo n is looked for.
+    def echo_turn(self, order: int = 1) -> int:
+        """Return the nominal time of echo n, in turns: 2nτ, or (n + 1)τ after a second kick.
 
-        That holds both halves of a split pulse, which lie (2n - 1)qτ either side of 2nτ, for any
-        useful q.
+        Args:
+            order: The number n of the echo, from 1.
         """
-        centre, reach = 2 * _checks.whole("order", order, low=1) * self.delay, 3 * self.delay // 4
+        order = _checks.whole("order", order, low=1)
+        return (order + 1 if self.second_kick else 2 * order) * self.delay
+
+    def echo_window(self, order: int = 1) -> range:
+        """Return the turns around the nominal time of echo n, in which its peak is looked for.
+
+        After a quadrupole kick they reach 3τ/4 either way. That holds both halves of a split echo,
+        which lie (2n - 1)qτ either side of 2nτ, for any useful q. After a second kick the echoes
+        are only τ apart, so the window stops short of half way to the next.
+
+        Args:
+            order: The number n of the echo, from 1.
+        """
+        centre = self.echo_turn(order)
+        reach = (self.delay - 1) // 2 if self.second_kick else 3 * self.delay // 4
         return range(centre - reach, centre + reach + 1)
 
 
