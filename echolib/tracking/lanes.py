@@ -105,9 +105,9 @@ def deviate(dice: Dice) -> Group:
 
 
 @inlined
-def roll(dice: Dice) -> Dice:
-    """Return the turn's random bits for a map, which hold four numbers for `gaussian`."""
-    return _mix(counters(dice[0], _OWN_DRAWS)), dice[1]
+def roll(dice: Dice, which: int) -> Dice:
+    """Return a map's roll 0, 1, 2… of this turn: the bits of four numbers for `gaussian`."""
+    return _mix(counters(dice[0], (which + 1) * _OWN_DRAWS)), dice[1]
 
 
 @inlined

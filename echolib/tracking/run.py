@@ -78,7 +78,8 @@ def track(
     The result is the same on any number of threads, which `numba.set_num_threads` sets.
 
     Args:
-        experiment: The beam, the kicks, and the ring's tune, slope and effects.
+        experiment: The beam, the kicks, and the ring's tune, slope and effects. It may have both
+            pulses: just after turn `delay` is recorded, p gains second_kick - q·x.
         n_turns: Number of turns to record, up to 10⁷. Turn 0 follows the dipole kick.
         n_particles: Number of particles, up to 10⁸. Times `n_turns`, it may not pass 10¹³.
         seed: Seed of the beam and of the noise, a whole number from 0.

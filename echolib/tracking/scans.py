@@ -42,7 +42,7 @@ class Scan:
 
     @property
     def emittance(self) -> FloatArray:
-        """Rms emittance on turn 2nτ of each echo, in m, shaped (seed, order, value)."""
+        """Rms emittance at the nominal time of each echo, in m, shaped (seed, order, value)."""
         if self._emittance is None:
             raise ValueError("the emittance was not recorded: scan with record_emittance=True")
         return self._emittance
@@ -62,6 +62,7 @@ def scan(
     experiment: Experiment,
     *,
     q: ArrayLike | None = None,
+    second_kick: ArrayLike | None = None,
     kick: ArrayLike | None = None,
     emittance: ArrayLike | None = None,
     delay: ArrayLike | None = None,
@@ -79,20 +80,24 @@ def scan(
 ) -> Scan:
     """Return `track(...).echo_peak(order)` for each value of one parameter and each seed.
 
-    A scan over q tracks the turns before the quadrupole kick only once for each seed. The whole
-    scan may not pass 10¹³ particle-turns.
+    A scan over `q` or `second_kick` tracks the turns before that pulse only once for each seed.
+    The whole scan may not pass 10¹³ particle-turns.
 
     Args:
         experiment: Supplies every parameter but the scanned one.
-        q: Quadrupole strengths, dimensionless. Give exactly one of this and the next three.
-        kick: Dipole kicks, in m, above 0.
+        q: Quadrupole strengths, dimensionless. Give exactly one of this and the next four.
+        second_kick: Second dipole kicks, in m, of either sign. A value of 0 is no second kick, so
+            its echoes are looked for where a quadrupole's would be.
+        kick: First dipole kicks, in m, above 0.
         emittance: Emittances, in m. The growth rates of the effects are relative to each.
         delay: Delays, in whole turns. The turns of `quad_kicks` do not move with them.
         orders: The echoes to measure.
         seeds: One beam is tracked for each, with its own noise.
         n_particles: As in `track`, and so are all the arguments that follow.
     """
-    name, values = _scanned(q=q, kick=kick, emittance=emittance, delay=delay)
+    name, values = _scanned(
+        q=q, second_kick=second_kick, kick=kick, emittance=emittance, delay=delay
+    )
     orders, seeds = _wholes("orders", orders, low=1), _wholes("seeds", seeds, low=0)
     moments = 2 if _checks.flag("record_emittance", record_emittance) else 1
     source = Source(n_particles, sampling, particles)
@@ -101,7 +106,8 @@ def scan(
     points = [experiment.replace(**{name: value}) for value in values]
     _checks.positive("kick", min(point.kick for point in points))
 
-    shared = range(experiment.delay + 1 if name == "q" else 0)  # the same turns for every point
+    # The turns that are the same for every point.
+    shared = range(experiment.delay + 1 if name in ("q", "second_kick") else 0)
     ends = [point.echo_window(max(orders)).stop for point in points]
     _checks.whole("the turns that delay and orders ask for", max(ends), high=MAX_TURNS)
     turns = sum(ends) - len(shared) * (len(points) - 1)
@@ -146,7 +152,7 @@ def _scanned(**candidates: ArrayLike | None) -> tuple[str, FloatArray]:
     given = {name: values for name, values in candidates.items() if values is not None}
     if len(given) != 1:
         names = " and ".join(given) or "none"
-        raise ValueError(f"give exactly one of q, kick, emittance and delay to scan, got {names}")
+        raise ValueError(f"give exactly one of {', '.join(candidates)} to scan, got {names}")
     name, values = given.popitem()
     return name, _list_of(name, values).copy()
 

@@ -29,7 +29,7 @@ _SUMS = (1, 3, 6)  # how many for no, first and second moments: count, u, v, u²
 
 
 class Tracker:
-    """A ring's map for one experiment, with the quadrupole kicks, the noise and the aperture."""
+    """A ring's map for one experiment, with the pulses, the noise and the aperture."""
 
     def __init__(
         self,
@@ -73,6 +73,8 @@ class Tracker:
                     particles.imag[:, 0] += q * particles.real[:, 0]
                     if self.map.quadrupole is not None:
                         self.map.quadrupole(particles[:, 1:], q)
+            if part.start == self.experiment.delay + 1:  # neither pulse moves x, so they commute
+                particles.imag[:, 0] -= self.experiment.second_kick
             sums = np.zeros((len(part), _SUMS[moments]))
             self._kernel.advance(particles.view(np.float64), part.start, key + first, sums)
             workers.report(len(particles) * len(part))
@@ -89,11 +91,13 @@ class Tracker:
                 if so_far[-1, 0] == 0:
                     raise ValueError(
                         f"all {size} particles were lost by turn {part[so_far[:, 0].argmin()]}: "
-                        f"they passed aperture = {self._aperture:g} m. Lower the kick, q, the "
+                        f"they passed aperture = {self._aperture:g} m. Lower the kicks, q, the "
                         "emittance or the tune slope, or widen the aperture"
                     )
         if not np.isfinite(total).all():
-            raise ValueError("the momenta overflowed: tune_slope, q or particles are far too large")
+            raise ValueError(
+                "the momenta overflowed: tune_slope, q, second_kick or particles are far too large"
+            )
         return total.T
 
     def centroid(self, sums: FloatArray) -> ComplexArray:
@@ -114,7 +118,10 @@ class Tracker:
 def _kicks_by_next_turn(
     experiment: Experiment, quad_kicks: Mapping[int, float] | None
 ) -> dict[int, float]:
-    """Return every quadrupole kick under the first turn that shows it."""
+    """Return every quadrupole kick under the first turn that shows it.
+
+    The turn after the delay is always there, so that tracking stops for a second kick too.
+    """
     if not (quad_kicks is None or isinstance(quad_kicks, Mapping)):
         raise ValueError(f"quad_kicks must be a mapping {{turn: q}}, got {quad_kicks!r}")
     kicks = {experiment.delay + 1: experiment.q}

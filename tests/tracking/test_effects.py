@@ -74,6 +74,33 @@ def test_several_kicks_act_on_both_planes(ring):
     np.testing.assert_allclose(run.particles, w, rtol=0, atol=1e-12)
 
 
+@pytest.mark.parametrize(("synchrotron_tune", "rate"), [(0, 0.01), (0.02, 0.003), (0.1, 0.5)])
+@pytest.mark.parametrize(("first", "second"), [(8.0, 0.0), (0.0, 2e4)])
+def test_the_momentum_forgets_its_past_at_the_longitudinal_damping_rate(
+    first, second, synchrotron_tune, rate
+):
+    """With no amplitude detuning, the phase is a quadratic form in the Gaussian δ of each turn."""
+    effects = el.Effects(
+        chromaticity=first,
+        second_chromaticity=second,
+        momentum_spread=1e-3,
+        synchrotron_tune=synchrotron_tune,
+        longitudinal_damping_rate=rate,
+    )
+    e, n, t = BASE.replace(tune=0, tune_slope=0, kick=0.05, effects=effects), 2**16, 50
+    lags = np.subtract.outer(np.arange(t), np.arange(t))
+    covariance = 1e-6 * np.exp(-rate * abs(lags)) * np.cos(2 * np.pi * synchrotron_tune * lags)
+    linear = np.exp(-2 * (np.pi * first) ** 2 * covariance.sum())
+    quadratic = np.prod((1 - 2j * np.pi * second * np.linalg.eigvalsh(covariance)) ** -0.5)
+
+    def factor(e):
+        return el.track(e, t + 1, n, ring=IDEAL).centroid[t] / (-1j * e.kick)
+
+    undamped = e.replace(effects=effects.replace(longitudinal_damping_rate=0))
+    assert abs(factor(e) - linear * quadratic) < 3 / np.sqrt(n)
+    assert abs(factor(undamped) - linear * quadratic) > 3 / np.sqrt(n)
+
+
 def test_the_emittance_relaxes_to_its_equilibrium():
     d, gamma = 0.03, 0.005
     e = BASE.replace(kick=0, q=0, effects=el.Effects(growth_rate=d, damping_rate=gamma))
@@ -87,7 +114,8 @@ def test_the_random_steps_have_a_gaussians_moments_and_are_independent():
     starts = lanes.streams(np.arange(10**6, dtype=np.uint64))
     with np.errstate(over="ignore"):
         dice = [(lanes.counters(starts, turn), 1.0) for turn in (1, 2)]
-        steps = [lanes.gaussian(lanes.roll(d), n, 2.0) / 2 for d in dice for n in range(4)]
+        rolls = lanes.roll(dice[0], 0), lanes.roll(dice[0], 1), lanes.roll(dice[1], 0)
+        steps = [lanes.gaussian(rolled, n, 2.0) / 2 for rolled in rolls for n in range(4)]
     steps = np.array([*steps, np.roll(steps[0], 1)])
     for power, moment in enumerate([0, 1, 0, 3], 1):
         np.testing.assert_allclose((steps**power).mean(axis=1), moment, atol=0.004 * power)

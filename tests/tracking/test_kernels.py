@@ -25,6 +25,7 @@ EFFECTS = el.Effects(
     growth_rate=1e-3,
     other_growth_rate=2e-3,
     damping_rate=1e-3,
+    longitudinal_damping_rate=2e-3,
 )
 
 
@@ -52,6 +53,8 @@ def plain(e, ring, w, n_turns, aperture=0.1, quad_kicks=()):
         for when, q in [(e.delay, e.q), *quad_kicks]:
             if when == turn:
                 w = w + 1j * q * w.real
+        if turn == e.delay:
+            w = w - 1j * e.second_kick
     return np.array(centroid), np.array(emittance), survivors
 
 
@@ -112,6 +115,14 @@ def test_several_quadrupole_kicks_over_several_pieces(ring):
     w = beam(20)
     run = el.track(BASE, 4400, ring=ring, particles=w, quad_kicks=kicks, record_emittance=True)
     assert_same(run, plain(BASE, ring, w, 4400, quad_kicks=kicks.items()))
+
+
+@pytest.mark.parametrize("q", [0, 0.08])
+@pytest.mark.parametrize("ring", RINGS)
+def test_a_second_kick_alone_and_with_the_quadrupole(ring, q):
+    e = BASE.replace(q=q, second_kick=-7e-4)
+    run = el.track(e, 90, ring=ring, particles=beam(), record_emittance=True)
+    assert_same(run, plain(e, ring, beam(), 90))
 
 
 @pytest.mark.parametrize("tune", [0.245, 2.001])

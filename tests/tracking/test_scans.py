@@ -68,6 +68,19 @@ def test_a_scan_takes_all_that_track_does(name, values):
             np.testing.assert_allclose(np.transpose(found), expected, rtol=1e-9)
 
 
+@pytest.mark.parametrize("delay", [1, 2, 3, 201])
+@pytest.mark.parametrize("ring", [el.IdealRing(), el.OctupoleRing()])
+def test_a_scan_of_the_second_kick_equals_separate_runs(ring, delay):
+    e, values, orders = BASE.replace(q=0, delay=delay), [-4e-4, 2e-4, 9e-4], (1, 2, 3)
+    options = {"n_particles": 500, "ring": ring, "record_emittance": True}
+    scan = el.scan(e, second_kick=values, orders=orders, seeds=[0], **options)
+    for column, value in enumerate(values):
+        run = el.track(e.replace(second_kick=value), 5 * delay + 1, **options)
+        expected = [(run.echo_peak(n), run.emittance[(n + 1) * delay]) for n in orders]
+        found = scan.peaks[0, :, column], scan.emittance[0, :, column]
+        np.testing.assert_allclose(np.transpose(found), expected, rtol=1e-9)
+
+
 def test_a_scan_says_what_it_lacks():
     with pytest.raises(ValueError, match="record_emittance=True"):
         _ = el.scan(BASE, q=[0.1], n_particles=5).emittance

@@ -61,4 +61,4 @@ class Ring(abc.ABC):
 
     @abc.abstractmethod
     def turn_map(self, experiment: Experiment) -> TurnMap:
-        """Return the map of one turn. It may not depend on q, which a scan counts on."""
+        """Return the map of one turn. A scan counts on its not depending on q or second_kick."""

@@ -84,8 +84,9 @@ class _RealRing(NamedTuple):
     decay: float  # of an amplitude in one turn
     linear: float  # ξ₁σ_δ
     quadratic: float  # ξ₂σ_δ²/2
-    c: float  # cosine of the synchrotron phase of one turn
-    s: float  # its sine
+    c: float  # cosine of the synchrotron phase of one turn, times the turn's longitudinal decay
+    s: float  # the same with its sine
+    emission: float  # rms of the random step of δ/σ_δ, and of its conjugate, that makes up for it
 
 
 def _real_ring(e: Experiment, other_tune: float, other_slope: float) -> _RealRing:
@@ -106,6 +107,7 @@ def _real_ring(e: Experiment, other_tune: float, other_slope: float) -> _RealRin
     y_offset = rest * effects.other_growth_rate * effects.other_emittance
     y_scale, cross = weight * effects.other_emittance / 2, effects.cross_slope
     synchrotron_phase = 2 * math.pi * effects.synchrotron_tune
+    longitudinal_decay = math.exp(-effects.longitudinal_damping_rate)
     return _RealRing(
         x=_Plane(
             tune=e.tune % 1 + e.tune_slope * x_offset + cross * y_offset,
@@ -122,8 +124,9 @@ def _real_ring(e: Experiment, other_tune: float, other_slope: float) -> _RealRin
         decay=math.exp(-gamma),
         linear=effects.chromaticity * effects.momentum_spread,
         quadratic=effects.second_chromaticity * effects.momentum_spread**2 / 2,
-        c=math.cos(synchrotron_phase),
-        s=math.sin(synchrotron_phase),
+        c=longitudinal_decay * math.cos(synchrotron_phase),
+        s=longitudinal_decay * math.sin(synchrotron_phase),
+        emission=math.sqrt(-math.expm1(-2 * effects.longitudinal_damping_rate)),
     )
 
 
@@ -144,12 +147,12 @@ def _relax(
 @inlined
 def _real_turn(x: Group, p: Group, rows: Rows, ring: _RealRing, dice: Dice) -> tuple[Group, Group]:
     """The other plane is held in a frame that turns with it, so its rotation is only added up."""
-    if ring.x.noise or ring.y.noise:
-        dice = roll(dice)
-    x, p, x_size = _relax(x, p, ring.decay, ring.x.noise, dice, 0)
+    rolled = roll(dice, 0) if ring.x.noise or ring.y.noise else dice
+    x, p, x_size = _relax(x, p, ring.decay, ring.x.noise, rolled, 0)
     tune = ring.x.tune + ring.x.by_own_size * x_size
     if ring.x.by_other_size:
-        y, py, y_size = _relax(load(rows, _Y), load(rows, _PY), ring.decay, ring.y.noise, dice, 2)
+        y, py = load(rows, _Y), load(rows, _PY)
+        y, py, y_size = _relax(y, py, ring.decay, ring.y.noise, rolled, 2)
         store(rows, _Y, y)
         store(rows, _PY, py)
         phase = load(rows, _PHASE) + ring.y.tune
@@ -158,8 +161,13 @@ def _real_turn(x: Group, p: Group, rows: Rows, ring: _RealRing, dice: Dice) -> t
     if ring.linear or ring.quadratic:
         delta, lag = load(rows, _DELTA), load(rows, _LAG)
         tune = tune + delta * (ring.linear + ring.quadratic * delta)
-        store(rows, _DELTA, ring.c * delta + ring.s * lag)
-        store(rows, _LAG, ring.c * lag - ring.s * delta)
+        delta, lag = ring.c * delta + ring.s * lag, ring.c * lag - ring.s * delta
+        if ring.emission:
+            rolled = roll(dice, 1)
+            delta = delta + gaussian(rolled, 0, ring.emission)
+            lag = lag + gaussian(rolled, 1, ring.emission)
+        store(rows, _DELTA, delta)
+        store(rows, _LAG, lag)
     c, s = cos_sin(tune)
     return c * x + s * p, c * p - s * x
 
