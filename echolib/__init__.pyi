@@ -13,8 +13,8 @@ from .measure.fitting import fit as fit
 from .measure.fitting import fit_scan as fit_scan
 from .measure.planning import Plan as Plan
 from .measure.planning import plan as plan
-from .measure.records import read_record as read_record
-from .measure.records import read_records as read_records
+from .records import read_record as read_record
+from .records import read_records as read_records
 from .spectrum import Spectrum as Spectrum
 from .spectrum import echo_spectrum as echo_spectrum
 from .theory.models import centroid as centroid

@@ -25,10 +25,11 @@ MAY_IMPORT = {
     "experiment": BASE,
     "theory": BASE,
     "tracking": BASE,
-    "spectrum": BASE,
+    "records": {"_checks"},
+    "spectrum": BASE | {"records"},
     "verify": BASE,
     "lattices": BASE,
-    "measure": BASE | {"theory", "tracking", "spectrum"},
+    "measure": BASE | {"theory", "tracking", "spectrum", "records"},
 }
 
 

@@ -1,1 +1,1 @@
-"""Planning an echo experiment, and reading and fitting its record."""
+"""Planning an echo experiment, and fitting its records."""

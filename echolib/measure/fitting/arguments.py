@@ -1,5 +1,6 @@
 """The checks of what `fit` and `fit_scan` are given."""
 
+import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
@@ -12,7 +13,9 @@ from echolib.experiment import Effects, as_effects
 from echolib.measure.fitting.doubts import METRES
 from echolib.measure.fitting.model import FREEABLE, MAX_Q, Known
 from echolib.measure.fitting.monitors import MIN_TURNS, Monitors
+from echolib.measure.fitting.result import FitWarning
 from echolib.measure.fitting.shot import MIN_AFTER, Shot, prepare
+from echolib.records import as_records
 
 Records = ArrayLike | Mapping[Any, ArrayLike]
 Betas = float | ArrayLike | Mapping[Any, float]
@@ -88,31 +91,11 @@ def shot(
     return prepare(Monitors(records, sizes), delay, kick_turn, known)
 
 
-def _numbers(name: str, values: ArrayLike) -> FloatArray:
-    array = _checks.plain_array(name, values, gaps=True)
-    if array.dtype.kind not in "iuf":
-        raise ValueError(f"{name} must hold real numbers, got values of type {array.dtype}")
-    array = array.astype(np.float64)
-    _checks.reals(name, array[~np.isnan(array)])
-    return array
-
-
 def _records(x: Records) -> dict[Hashable, FloatArray]:
     """Return each monitor's record, all of one length. The rows of an array are named 0, 1, …"""
-    records: dict[Hashable, FloatArray]
-    if isinstance(x, Mapping) or hasattr(x, "columns") and hasattr(x, "items"):
-        records = {name: _numbers(f"x[{name!r}]", values) for name, values in x.items()}
-        shapes = {record.shape for record in records.values()}
-        if not shapes or any(len(shape) != 1 for shape in shapes):
-            raise ValueError(f"x must map each monitor to one record, got shapes {sorted(shapes)}")
-    else:
-        array = _numbers("x", x)
-        if array.ndim not in (1, 2) or array.ndim == 2 and not 0 < len(array) <= array.shape[1]:
-            raise ValueError(
-                "x must be one record, or an array (monitors, turns) with no more monitors than"
-                f" turns, or a mapping from monitors to records; got shape {array.shape}"
-            )
-        records = dict(enumerate(np.atleast_2d(array)))
+    records, notes = as_records(x)
+    for note in notes:
+        warnings.warn(note, FitWarning, stacklevel=4)
     size = max(record.size for record in records.values())
     if size > MAX_TURNS or size * len(records) > MAX_READINGS:
         raise ValueError(

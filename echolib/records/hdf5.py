@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from echolib.measure.records import arrays, machines
-from echolib.measure.records.channels import Channel, choose_bunch, matching
-from echolib.measure.records.request import Request, WrongFormat, check_size, library, parsing
+from echolib.records import arrays, machines
+from echolib.records.channels import Channel, choose_bunch, matching
+from echolib.records.request import Request, WrongFormat, check_size, library, parsing
 
 _IOTA_FIRST = re.compile(r"N:IB(\w+)([HV])")
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from echolib.measure.records.tables import counts_turns
+from echolib.records.tables import counts_turns
 
 _FEW = 16  # so few along an axis are taken for monitors, and show no oscillation
 _SHORTEST_RECORD = 64  # that `fit` takes

@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from echolib import _checks
 from echolib._checks import FloatArray
-from echolib.measure.records import names
+from echolib.records import names
 
 _LISTED = 8  # the most names that a message shows
 _ONE_PLANE = {  # types of monitor that see one plane, as at the SPS

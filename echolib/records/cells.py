@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from echolib._checks import FloatArray
-from echolib.measure.records.tables import counts_turns
+from echolib.records.tables import counts_turns
 
 _SAMPLE = 2000  # lines from which the layout is worked out
 _BLOCK = 1000  # rows that are held as separate cells at one time

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 
 from echolib._checks import FloatArray
-from echolib.measure.records import source
-from echolib.measure.records.channels import Channel, choose_bunch
-from echolib.measure.records.request import Request, WrongFormat, library, parsing
+from echolib.records import source
+from echolib.records.channels import Channel, choose_bunch
+from echolib.records.request import Request, WrongFormat, library, parsing
 
 
 def read(request: Request) -> list[Channel]:

@@ -6,10 +6,10 @@ import re
 import numpy as np
 
 from echolib._checks import FloatArray
-from echolib.measure.records import cells, direction, names, tables
-from echolib.measure.records.channels import Channel
-from echolib.measure.records.request import MAX_TURNS, Request, WrongFormat, check_length
-from echolib.measure.records.tables import Column
+from echolib.records import cells, direction, names, tables
+from echolib.records.channels import Channel
+from echolib.records.request import MAX_TURNS, Request, WrongFormat, check_length
+from echolib.records.tables import Column
 
 _SEVERAL = 8  # rows that show a column's range, or columns that could be a record
 _FAR = 5  # times a column's range: a first cell so far outside it is no position

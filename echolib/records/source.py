@@ -9,8 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
-from echolib.measure.records import cells
-from echolib.measure.records.request import MAX_BYTES, Request, check_size, parsing
+from echolib.records import cells
+from echolib.records.request import MAX_BYTES, Request, check_size, parsing
 
 _HEAD = 65536  # bytes that are looked at
 _HDF5 = b"\x89HDF\r\n\x1a\n"

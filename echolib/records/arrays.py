@@ -14,10 +14,10 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from echolib.measure.records import direction, names, tables
-from echolib.measure.records.channels import Channel, matching, named
-from echolib.measure.records.request import MAX_BYTES, Request, check_length, check_size, parsing
-from echolib.measure.records.tables import Column
+from echolib.records import direction, names, tables
+from echolib.records.channels import Channel, matching, named
+from echolib.records.request import MAX_BYTES, Request, check_length, check_size, parsing
+from echolib.records.tables import Column
 
 Array = NDArray[Any]
 _MAT_HEADER = 128  # bytes

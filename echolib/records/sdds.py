@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from echolib.measure.records import arrays, machines, names, source, tables
-from echolib.measure.records.channels import Channel, choose_bunch
-from echolib.measure.records.request import Request, WrongFormat, library, parsing
-from echolib.measure.records.tables import Column
+from echolib.records import arrays, machines, names, source, tables
+from echolib.records.channels import Channel, choose_bunch
+from echolib.records.request import Request, WrongFormat, library, parsing
+from echolib.records.tables import Column
 
 Pages = dict[str, list[Any]]  # for each name, its value on each page
 _CERN_DIALECT = re.compile(r"type\s*=\s*(llong|boolean)|modifier\s*=")

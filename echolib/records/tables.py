@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from echolib._checks import FloatArray
-from echolib.measure.records import names
-from echolib.measure.records.channels import Channel, choose_bunch, named
-from echolib.measure.records.request import Request, check_length
+from echolib.records import names
+from echolib.records.channels import Channel, choose_bunch, named
+from echolib.records.request import Request, check_length
 
 _PATTERN = 8  # rows or steps that a pattern needs before it is more than chance
 _JITTER = 0.1  # of a turn: room for rounded times, and too little for a computer's own clock

@@ -16,7 +16,7 @@ import scipy.io
 from numpy.testing import assert_array_equal
 
 import echolib as el
-from echolib.measure.records import arrays, read, request, source
+from echolib.records import arrays, read, request, source
 
 X = np.round(np.random.default_rng(0).normal(0.3, 1, 40), 4)
 
@@ -225,7 +225,7 @@ def test_a_missing_extra_gets_a_whole_hint(tmp_path, monkeypatch, start):
 
 @pytest.mark.parametrize("format", read.READERS)
 def test_each_format_is_documented_and_refuses_a_foreign_file(tmp_path, format):
-    page = Path(__file__).parents[3] / "chapters/formats.md"
+    page = Path(__file__).parents[2] / "chapters/formats.md"
     assert f'`"{format}"`' in page.read_text(encoding="utf-8")
     assert f'"{format}"' in el.read_record.__doc__
     for content in (b"", b"no numbers here\n", bytes(range(256))):

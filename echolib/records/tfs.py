@@ -7,10 +7,10 @@ import re
 
 import numpy as np
 
-from echolib.measure.records import source, tables, text
-from echolib.measure.records.channels import Channel
-from echolib.measure.records.request import MissingExtra, Request, library, parsing
-from echolib.measure.records.tables import Column
+from echolib.records import source, tables, text
+from echolib.records.channels import Channel
+from echolib.records.request import MissingExtra, Request, library, parsing
+from echolib.records.tables import Column
 
 _FROM_ZERO = {"trackone": "NUMBER", "madng": "id"}  # as turn_by_turn numbers their particles
 _END = re.compile(r"(.*\$)?end", re.IGNORECASE)

@@ -15,9 +15,9 @@ import numpy as np
 
 from echolib import _checks
 from echolib._checks import FloatArray
-from echolib.measure.records import arrays, cells, hdf5, machines, sdds, source, text, tfs
-from echolib.measure.records.channels import Channel, by_contrast, choose, of_plane, select
-from echolib.measure.records.request import Request, WrongFormat, check_length, check_size
+from echolib.records import arrays, cells, hdf5, machines, sdds, source, text, tfs
+from echolib.records.channels import Channel, by_contrast, choose, of_plane, select
+from echolib.records.request import Request, WrongFormat, check_length, check_size
 
 READERS: dict[str, Callable[[Request], list[Channel]]] = {
     "text": text.read,
