@@ -13,7 +13,7 @@ from pathlib import Path
 
 from llvmlite import binding
 
-from benchmarks import build, live, peak, peers, scaling, theory
+from benchmarks import build, fitting, live, peak, peers, scaling, theory
 from benchmarks.rows import Row, table
 from echolib.tracking.simd import WIDTH
 from echolib.tracking.workers import thread_count
@@ -41,9 +41,10 @@ def _rows(*measures: Callable[[], list[Row]]) -> Callable[[], str]:
     return lambda: table(["What", "Measured"], [row for measure in measures for row in measure()])
 
 
-# In the order in which they run. The peers follow "scaling", whose new process inherits the peak
-# memory of this one.
+# In the order in which they run. Those that measure memory come first, since a new process inherits
+# the peak memory of this one.
 SECTIONS: dict[str, Callable[[], str]] = {
+    "fit": fitting.large_fits,
     "scaling": _rows(scaling.linearity, scaling.ten_million_particles),
     "waiting": _rows(scaling.starting, scaling.stopping),
     "options": _rows(scaling.options),

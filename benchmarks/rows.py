@@ -14,7 +14,7 @@ def table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
     names = list(header)
     lines = [names, ["---"] * len(names), *rows]
     text = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-    return re.sub(r"(?<=\d) (?=(ms|s|GB)\b)", "\N{NO-BREAK SPACE}", text)
+    return re.sub(r"(?<=\d) (?=(ms|s|MB|GB)\b)", "\N{NO-BREAK SPACE}", text)
 
 
 def duration(seconds: float) -> str:
