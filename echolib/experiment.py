@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from echolib import _checks
+from echolib import _checks, _results
 
 _SIGNED = ("chromaticity", "second_chromaticity", "cross_slope")
 # An effect, and the size without which it would silently do nothing.
@@ -121,7 +121,7 @@ def refuse_effects(experiment: "Experiment", what: str, advice: str = "use model
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Experiment:
+class Experiment(_results.Result):
     """A Gaussian beam, a dipole kick just before turn 0 and a pulse just after turn `delay`.
 
     The pulse is a quadrupole kick `q` or a second dipole kick `second_kick`. Tracking also takes

@@ -19,7 +19,9 @@ import echolib as el
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 BOOK_TOOLS = {"matplotlib", "IPython", "ipywidgets", "filelock", "platformdirs"}
-BASE = {"_checks", "_compile", "experiment"}
+# These name matplotlib, but load it only for plot(): tests/measure/test_results.py checks that.
+DRAW = {ROOT / "echolib/measure/fitting" / name for name in ("plots.py", "result.py")}
+BASE = {"_checks", "_compile", "_results", "experiment"}
 MAY_IMPORT = {
     "_checks": set(),
     "experiment": BASE,
@@ -51,7 +53,8 @@ def test_imports_run_one_way(layer):
     names = [name.split(".") + [""] for path in paths for name in imported(path)]
     assert paths
     assert {name[1] for name in names if name[0] == "echolib"} <= MAY_IMPORT[layer] | {layer}
-    assert not BOOK_TOOLS & {name[0] for name in names}
+    for path in set(paths) - DRAW:
+        assert not BOOK_TOOLS & {name.split(".")[0] for name in imported(path)}, path
 
 
 def test_every_public_name_loads_and_is_documented():

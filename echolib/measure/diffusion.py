@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from echolib import _checks
+from echolib import _checks, _results
 from echolib._checks import FloatArray
 from echolib.experiment import Experiment, refuse_effects
 from echolib.measure.planning import DECOHERED, remnant
@@ -24,7 +24,7 @@ _CAVEAT = "The error leaves out any effect that was not given: chromaticity can 
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class DiffusionFit:
+class DiffusionFit(_results.Result):
     """What `fit_diffusion` found. Print it for a summary.
 
     Attributes:
@@ -40,6 +40,9 @@ class DiffusionFit:
     misfit: float
     fitted: FloatArray
     notes: tuple[str, ...]
+
+    def _remarks(self) -> list[str]:
+        return [_CAVEAT]
 
     def __str__(self) -> str:
         head = f"D1 = {self.D1:.3g} ± {self.error:.2g} m²/turn, misfit {self.misfit:.2f}"

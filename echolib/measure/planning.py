@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from echolib import _checks
+from echolib import _checks, _results
 from echolib.experiment import Effects, Experiment, crossed_resonance
 from echolib.measure.best_delay import best_delay
 from echolib.theory import exact
@@ -30,7 +30,7 @@ _EFFECTS = {
 
 
 @dataclasses.dataclass(frozen=True)
-class Plan:
+class Plan(_results.Result):
     """What `plan` proposes. Print it for a summary.
 
     Attributes:

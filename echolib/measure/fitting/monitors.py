@@ -38,6 +38,7 @@ class Monitors:
         self.left_out: dict[Hashable, str] = {}
         self.names = list(records)
         x = np.stack(list(records.values()), axis=1)
+        self.given = x.copy()
         self.present = np.isfinite(x)
         self.sizes = np.full(x.shape[1], np.nan) if sizes is None else sizes
         few = self.present.sum(axis=0) < MIN_TURNS
@@ -214,5 +215,6 @@ class Monitors:
                 orbit=orbits[:, i].copy(),
                 envelope=self.scale[i] * np.abs(signal[:, i]),
                 spikes=tuple(np.flatnonzero(self.present[:, i] & ~self.keep[:, i]).tolist()),
+                record=self.given[:, i].copy(),
             )
         return found, worst

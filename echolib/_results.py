@@ -1,0 +1,146 @@
+"""How a result leaves Python: as JSON, and as a table in a notebook. Both follow its fields."""
+
+import dataclasses
+import html
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import echolib
+
+# A field's symbol in the book, and its unit. A field with neither needs no entry.
+_NOTATION = {
+    "tune": ("ν", ""),
+    "mean_tune": ("⟨ν⟩", ""),
+    "tune_shift": ("μ", ""),
+    "tune_spread": ("σ_ν", ""),
+    "tune_slope": ("ν′", "1/m"),
+    "beta": ("β", "m"),
+    "emittance": ("ε", "m"),
+    "a": ("a", ""),
+    "kick": ("K", "m"),
+    "second_kick": ("K₂", "m"),
+    "q": ("q", ""),
+    "delay": ("τ", "turns"),
+    "chromaticity": ("ξ₁", ""),
+    "second_chromaticity": ("ξ₂", ""),
+    "momentum_spread": ("σ_δ", ""),
+    "chromatic_spread": ("|ξ₁|σ_δ", ""),
+    "synchrotron_tune": ("ν_s", ""),
+    "cross_slope": ("∂ν/∂J_y", "1/m"),
+    "cross_mu": ("μ_y", ""),
+    "other_emittance": ("ε_y", "m"),
+    "growth_rate": ("d", "1/turn"),
+    "other_growth_rate": ("d_y", "1/turn"),
+    "damping_rate": ("γ", "1/turn"),
+    "longitudinal_damping_rate": ("γ_s", "1/turn"),
+    "D1": ("D₁", "m²/turn"),
+    "error": ("", "m²/turn"),  # of a DiffusionFit's D₁
+    "echo": ("", "m"),
+}
+_PLAIN_DECADES = range(-4, 5)  # in which a row of a table needs no power of ten
+_DIGITS = 5  # of a number that has no error
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+class Result:
+    """Gives a dataclass `to_dict`, and a table in a notebook."""
+
+    def to_dict(self, *, curves: bool = False) -> dict[str, Any]:
+        """Return the attributes as plain values, which `json.dumps` writes as strict JSON.
+
+        The key "type" names the class, and "version" is that of echolib. A fit also has its
+        "total_errors". A number that is missing or infinite becomes None, and a key becomes text.
+
+        Args:
+            curves: Whether to add the arrays that have a value on every row of a record. With
+                many monitors they take many megabytes.
+        """
+        return {"type": type(self).__name__, "version": echolib.__version__} | _plain(self, curves)
+
+    def _repr_html_(self) -> str:
+        rows, notes = [], []
+        for name, value in _leaves(self):
+            if isinstance(value, tuple) and all(isinstance(item, str) for item in value):
+                notes += value
+            elif isinstance(value, float) and math.isfinite(value):
+                power, unit = scale(value, unit_of(name))
+                rows.append((name, f"{value / 10**power:z.{_DIGITS}g}".replace("-", "−"), unit))
+            elif isinstance(value, int | float | str):
+                rows.append((name, str(value), unit_of(name)))
+        return table(type(self).__name__, ("value", "unit"), rows, [*notes, *self._remarks()])
+
+    def _remarks(self) -> Sequence[str]:
+        """Return the sentences that belong under the table, beside those held in fields."""
+        return ()
+
+
+def _plain(value: Any, curves: bool) -> Any:  # noqa: ANN401
+    """Return `value` in the types of JSON."""
+    if dataclasses.is_dataclass(value):
+        found = {}
+        for field in dataclasses.fields(value):
+            item = getattr(value, field.name, None)
+            is_curve = not field.repr and hasattr(item, "shape")
+            if curves or not is_curve:
+                found[field.name] = item
+        if hasattr(value, "total_errors"):
+            found["total_errors"] = value.total_errors
+        value = found
+    if isinstance(value, Mapping):
+        as_text = str if len(set(map(str, value))) == len(value) else repr  # for 1 beside "1"
+        return {as_text(key): _plain(item, curves) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item, curves) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _leaves(result: Any) -> Iterator[tuple[str, Any]]:  # noqa: ANN401
+    """Yield the name and value of each field, inner ones too, that is not at its default."""
+    for field in dataclasses.fields(result):
+        value = getattr(result, field.name, None)
+        if dataclasses.is_dataclass(value):
+            yield from _leaves(value)
+        elif isinstance(value, Mapping):
+            yield from ((f"{field.name}[{key!r}]", item) for key, item in value.items())
+        elif not (isinstance(value, int | float) and value == field.default):
+            yield field.name, value
+
+
+def unit_of(name: str) -> str:
+    """Return the unit of a field or of its error, or "" if it has none."""
+    return _NOTATION.get(name.removesuffix("_error"), ("", ""))[1]
+
+
+def scale(size: float, unit: str) -> tuple[int, str]:
+    """Return the power of ten in which to write numbers of this size, and the unit with it."""
+    decade = math.floor(math.log10(abs(size))) if size else 0
+    if decade in _PLAIN_DECADES:
+        return 0, unit
+    power = max(3 * (decade // 3), -300)
+    return power, f"10{str(power).translate(_RAISED)} {unit}".replace(" 1/", "/").strip()
+
+
+def _symbol(name: str) -> str:
+    letter, _, index = _NOTATION.get(name, ("", ""))[0].partition("_")
+    return f"{letter}<sub>{index}</sub>" if index else letter
+
+
+def table(
+    caption: str, header: Sequence[str], rows: Iterable[Sequence[str]], notes: Iterable[str]
+) -> str:
+    """Return HTML for rows that each start with a field's name. All that is given stays text."""
+    head = "".join(f"<th>{html.escape(text)}</th>" for text in ("quantity", "symbol", *header))
+    body = ""
+    for name, *texts in rows:
+        cells = (html.escape(name), _symbol(name), *map(html.escape, texts))
+        body += "<tr>" + "".join(f"<td>{cell}</td>" for cell in cells) + "</tr>"
+    below = "".join(f"<li>{html.escape(note)}</li>" for note in notes)
+    return (
+        '<div class="echo-table tex2jax_ignore mathjax_ignore" style="overflow-x: auto">'
+        f"<table><caption>{html.escape(caption)}</caption>"
+        f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+        f"{below and f'<ul>{below}</ul>'}</div>"
+    )
