@@ -22,6 +22,7 @@ from .theory.models import decoherence as decoherence
 from .theory.models import echo_amplitude as echo_amplitude
 from .theory.models import echo_peak as echo_peak
 from .theory.models import optimal_q as optimal_q
+from .theory.models import optimal_second_kick as optimal_second_kick
 from .tracking.rings import IdealRing as IdealRing
 from .tracking.rings import OctupoleRing as OctupoleRing
 from .tracking.run import Run as Run

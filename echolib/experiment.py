@@ -115,7 +115,9 @@ def as_effects(value: object) -> Effects:
 
 
 def refuse_effects(experiment: "Experiment", what: str, advice: str = "use model 'exact'") -> None:
-    """Raise if the experiment has an effect, for `what`, which describes the ideal ring only."""
+    """Raise if the experiment has an effect or a second kick, which the paper's `what` lacks."""
+    if experiment.second_kick:
+        raise ValueError(f"{what} is for a quadrupole kick, and has no second_kick: {advice}")
     if active := experiment.effects.active:
         raise ValueError(f"{what} has no {' or '.join(active)}: {advice}, or set effects=Effects()")
 

@@ -17,6 +17,7 @@ from echolib.theory import integrals, kernel
 
 # term(experiment, n, turns, q): echo n over the kick, without its factor exp(2πiν(t - 2nτ)).
 Term = Callable[[Experiment, ArrayLike, ArrayLike, ArrayLike], ComplexArray]
+_Rows = NDArray[np.intp] | slice
 
 # On [-1, 1], 64 nodes interpolate exp(iκx) to J_64(κ), which is below 1e-13 for |κ| ≤ 32.
 _NODES = chebyshev.chebpts1(64)
@@ -42,31 +43,60 @@ def sum_of_echoes(
     skew: float = 0.0,
     factor: Term | None = None,
 ) -> ComplexArray:
-    """Return the centroid over kick·exp(2πiνt), for a 1-D array of turns after the delay.
+    """Return the centroid over kick·exp(2πiνt), for a 1-D array of turns after a quadrupole kick.
 
     `gain` is the largest factor by which the model's quadrupole kick multiplies an action.
-    `factor` multiplies each echo. It need not be smooth, so it is taken on every turn.
+    `factor` multiplies each echo.
     """
-    n = np.array(integrals.orders_that_matter(experiment.a, skew))[:, np.newaxis]
-    phases = carrier(experiment.tune, -2.0 * n * experiment.delay)
+    n, q = np.array(integrals.orders_that_matter(experiment.a, skew))[:, np.newaxis], experiment.q
+    return sum_of_terms(
+        lambda times: term(experiment, n, times, q),
+        experiment,
+        turns,
+        centres=2 * n * experiment.delay,
+        largest_action=gain * kernel.largest_action(experiment.a, skew),
+        factor=(lambda kept, times: factor(experiment, n[kept], times, q)) if factor else None,
+    )
 
-    def echoes(times: FloatArray) -> ComplexArray:
-        rows = phases * term(experiment, n, times, experiment.q)
+
+def sum_of_terms(
+    terms: Callable[[FloatArray], ComplexArray],
+    experiment: Experiment,
+    turns: FloatArray,
+    *,
+    centres: ArrayLike,
+    largest_action: float,
+    factor: Callable[[_Rows, FloatArray], ComplexArray] | None,
+) -> ComplexArray:
+    """Return the centroid over kick·exp(2πiνt), after a pulse of either kind.
+
+    Args:
+        terms: Gives a row for each term at the times that it is given, without its carrier.
+        experiment: Gives the tune and the tune shift.
+        turns: A 1-D array of turns after the delay.
+        centres: A column of the turns at which the terms refocus. They set the carriers' phases.
+        largest_action: The largest z after the pulse, which sets how fast a term can vary.
+        factor: Multiplies the rows that it is given. It need not be smooth, so it is taken on
+            every turn.
+    """
+    phases = carrier(experiment.tune, -np.asarray(centres, dtype=np.float64))
+
+    def smooth(times: FloatArray) -> ComplexArray:
+        rows = phases * terms(times)
         return rows if factor else rows.sum(axis=0, keepdims=True)
 
-    highest = 2 * math.pi * experiment.mu * gain * kernel.largest_action(experiment.a, skew)
     times, places = np.unique(turns, return_inverse=True)
     values = np.empty(times.size, dtype=np.complex128)
-    for block, kept, rows in _sample(echoes, times, highest):
+    for block, kept, rows in _sample(smooth, times, 2 * math.pi * experiment.mu * largest_action):
         if factor:
-            rows = rows * factor(experiment, n[kept], times[block], experiment.q)
+            rows = rows * factor(kept, times[block])
         values[block] = rows.sum(axis=0)
     return values[places]
 
 
 def _sample(
     function: Callable[[FloatArray], ComplexArray], times: FloatArray, highest: float
-) -> Iterator[tuple[slice, NDArray[np.intp] | slice, ComplexArray]]:
+) -> Iterator[tuple[slice, _Rows, ComplexArray]]:
     """Evaluate at increasing `times` rows of functions with angular frequencies up to `highest`.
 
     Yields a block of the times, the rows that are not negligible in it, and their values.
