@@ -31,6 +31,7 @@ parts:
       - file: chapters/scan
   - caption: Reference
     chapters:
+      - file: chapters/glossary
       - file: chapters/notation
       - file: chapters/interface
       - file: chapters/formats

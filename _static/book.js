@@ -43,6 +43,27 @@ document.addEventListener("DOMContentLoaded", () => {
   }
 });
 
+// A link to an equation inside a fold opens the fold.
+{
+  const reveal = () => {
+    const target = document.getElementById(decodeURIComponent(location.hash.slice(1)));
+    const fold = target?.closest("details.echo-fold:not([open])");
+    if (!fold) return;
+    fold.open = true;
+    target.scrollIntoView();
+  };
+  addEventListener("DOMContentLoaded", reveal);
+  addEventListener("hashchange", reveal);
+}
+
+// Paper cannot be unfolded, so derivations and solutions print open.
+addEventListener("beforeprint", () => {
+  const closed = document.querySelectorAll("details.echo-fold:not([open])");
+  const unfold = (open) => closed.forEach((fold) => (fold.open = open));
+  unfold(true);
+  addEventListener("afterprint", () => unfold(false), { once: true });
+});
+
 // Paper is white, so print in the light theme. The theme keeps the reader's choice in data-mode.
 {
   const root = document.documentElement.dataset;

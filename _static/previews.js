@@ -1,5 +1,5 @@
-// Show an equation beside a link that mentions it: on hover, on focus, or on a first tap.
-// _ext/pages/mentions.py puts the equations into the page as ECHO_EQUATIONS.
+// Show an equation, or the meaning of a term, beside a link to it: on hover, on focus, or on a first tap.
+// _ext/pages puts them into the page as ECHO_EQUATIONS and ECHO_TERMS.
 document.addEventListener("DOMContentLoaded", () => {
   "use strict";
   const article = document.querySelector("article.bd-article");
@@ -34,17 +34,33 @@ document.addEventListener("DOMContentLoaded", () => {
     box.style.top = `${below ? link.bottom + MARGIN : link.top - height - MARGIN}px`;
   }
 
-  async function show(link, labels, byTouch = false) {
+  // Return what a link previews: for each thing, its content, and a name and an address to go on to.
+  function previewsOf(link) {
+    const term = link.pathname.endsWith("/glossary.html") && link.pathname !== location.pathname && ECHO_TERMS[link.hash.slice(1)];
+    if (term) {
+      link.classList.add("echo-term");
+      const content = () => {
+        const meaning = create("p", { className: "mathjax_process" });
+        meaning.append(create("strong", { textContent: `${term[0]}. ` }), term[1]);
+        return meaning;
+      };
+      return [{ content, name: "the glossary", href: link.href }];
+    }
+    return Object.entries(ECHO_EQUATIONS)
+      .filter(([name]) => link.textContent.includes(name))
+      .map(([name, { tex, href }]) => ({ content: () => create("div", { className: "math", textContent: `\\[${tex}\\]` }), name, href }));
+  }
+
+  async function show(link, previews, byTouch = false) {
     hide();
     current = link;
     await MathJax.startup.promise;
     if (current !== link) return;
     MathJax.typesetClear([box]);
     box.replaceChildren();
-    for (const label of labels) {
-      const { tex, href } = ECHO_EQUATIONS[label];
-      box.append(create("div", { className: "math", textContent: `\\[${tex}\\]` }));
-      if (byTouch) box.append(create("a", { href, textContent: `Go to ${label}` }));
+    for (const { content, name, href } of previews) {
+      box.append(content());
+      if (byTouch) box.append(create("a", { href, textContent: `Go to ${name}` }));
     }
     box.hidden = false;
     box.style.visibility = "hidden"; // MathJax measures what is laid out
@@ -57,13 +73,13 @@ document.addEventListener("DOMContentLoaded", () => {
 
   const byMouse = (action) => (event) => event.pointerType !== "touch" && action();
   for (const link of article.querySelectorAll("a[href]")) {
-    const labels = Object.keys(ECHO_EQUATIONS).filter((label) => link.textContent.includes(label));
-    if (!labels.length) continue;
+    const previews = previewsOf(link);
+    if (!previews.length) continue;
     let firstTap = false;
     link.classList.add("echo-mention");
-    link.addEventListener("pointerenter", byMouse(() => show(link, labels)));
+    link.addEventListener("pointerenter", byMouse(() => show(link, previews)));
     link.addEventListener("pointerleave", byMouse(hideSoon));
-    link.addEventListener("focus", () => link.matches(":focus-visible") && show(link, labels));
+    link.addEventListener("focus", () => link.matches(":focus-visible") && show(link, previews));
     link.addEventListener("blur", () => box.matches(":hover") || hideSoon());
     link.addEventListener("pointerdown", (event) => {
       firstTap = event.pointerType === "touch" && current !== link;
@@ -72,7 +88,7 @@ document.addEventListener("DOMContentLoaded", () => {
       if (!firstTap) return hide();
       firstTap = false;
       event.preventDefault();
-      show(link, labels, true);
+      show(link, previews, true);
     });
   }
 

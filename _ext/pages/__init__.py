@@ -2,7 +2,15 @@
 
 from sphinx.application import Sphinx
 
-_PARTS = ("catalogue", "targets", "mentions", "folding", "embedded_download", "verbatim_math")
+_PARTS = (
+    "catalogue",
+    "targets",
+    "mentions",
+    "glossary",
+    "folding",
+    "embedded_download",
+    "verbatim_math",
+)
 
 
 def setup(app: Sphinx) -> dict[str, bool]:

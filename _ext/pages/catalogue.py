@@ -15,6 +15,7 @@ from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 
 _LOGGER = logging.getLogger(__name__)
+_BY_PAGE = ("displayed", "mentioned", "defined")
 
 
 class Target(NamedTuple):
@@ -40,18 +41,21 @@ class Catalogue(Domain):
         "displayed": {},  # page: its targets, in order
         "mentioned": {},  # page: {anchor: the words that mention it}
         "targets": {},  # anchor: target, for the whole book
+        "defined": {},  # page: {anchor: the glossary's term}
+        "terms": {},  # anchor: term, as the last build wrote them
     }
+    data_version = 1
 
     @property
     def targets(self) -> dict[str, Target]:
         return self.data["targets"]
 
     def clear_doc(self, docname: str) -> None:
-        for part in ("displayed", "mentioned"):
+        for part in _BY_PAGE:
             self.data[part].pop(docname, None)
 
     def merge_domaindata(self, docnames: list[str], otherdata: dict[str, Any]) -> None:
-        for part, page in itertools.product(("displayed", "mentioned"), docnames):
+        for part, page in itertools.product(_BY_PAGE, docnames):
             self.data[part][page] = otherdata[part][page]
 
     def resolve_any_xref(self, *_: object) -> list[Any]:

@@ -23,7 +23,9 @@ _MENTION = re.compile(
     r"\b(?!\.\d)(?P<source>\sof\s(?!the\spaper))?"  # "Figure 2 of …" is in another publication
 )
 _TABLE = '<div class="echo-table'  # as page.table and the scorecard write it
-_TABLE_CELL = re.compile(r'(<(?:td|th|small)\b[^>]*>)(?:<a href="([^"]*)">([^<]*)</a>|([^<]*))')
+_TABLE_CELL = re.compile(
+    r'(<(?:td|th|small|caption|/span)\b[^>]*>)(?:<a href="([^"]*)">([^<]*)</a>|([^<]*))'
+)
 _NOT_PROSE = (nodes.FixedTextElement, nodes.literal, nodes.math, nodes.raw)
 _LINK = (nodes.reference, addnodes.pending_xref)
 
@@ -59,7 +61,7 @@ def _whole(text: str) -> str:
     return pieces[0].anchor if len(pieces) == 1 else ""
 
 
-def _prose(parent: nodes.Element) -> Iterator[nodes.Text]:
+def prose(parent: nodes.Element) -> Iterator[nodes.Text]:
     """Yield the text outside code and formulas, joined where a line break had split it."""
     joined: list[nodes.Node] = []
     for child in parent.children:
@@ -72,13 +74,19 @@ def _prose(parent: nodes.Element) -> Iterator[nodes.Text]:
         if isinstance(child, nodes.Text):
             yield child
         elif isinstance(child, nodes.Element) and not isinstance(child, _NOT_PROSE):
-            yield from _prose(child)
+            yield from prose(child)
 
 
-def _link_around(node: nodes.Node) -> nodes.Element | None:
+def link_around(node: nodes.Node) -> nodes.Element | None:
     while node.parent is not None and not isinstance(node, _LINK):
         node = node.parent
     return node if isinstance(node, _LINK) else None
+
+
+def replace_text(text: nodes.Text, parts: list[nodes.Node]) -> None:
+    """Put `parts` in the place of this very text: docutils would take the first equal one."""
+    place = next(i for i, child in enumerate(text.parent.children) if child is text)
+    text.parent[place : place + 1] = parts
 
 
 def _tables(tree: nodes.document) -> list[nodes.raw]:
@@ -92,7 +100,7 @@ def note_mentions(app: Sphinx, tree: nodes.document) -> None:
         if anchor.startswith("figure-"):
             link.replace_self(nodes.reference("", "", *link[0].children, refuri="", figure=anchor))
             found[anchor] = f"#{anchor}"
-    texts: list[str] = list(_prose(tree))
+    texts: list[str] = list(prose(tree))
     for table in _tables(tree):
         texts += [cell[3] or cell[4] or "" for cell in _TABLE_CELL.finditer(table.astext())]
     for words, anchor in (piece for text in texts for piece in _pieces(text) if piece.anchor):
@@ -107,11 +115,11 @@ def _lead(link: nodes.Element, address: str | None) -> None:
 
 
 def _link_prose(tree: nodes.document, address: Address) -> None:
-    for text in list(_prose(tree)):
+    for text in list(prose(tree)):
         pieces = list(_pieces(text))
         if len(pieces) == 1:
             continue
-        if link := _link_around(text):
+        if link := link_around(text):
             if link.get("internal") or "refid" in link:
                 _lead(link, address(_whole(link.astext())))
             continue
@@ -121,8 +129,7 @@ def _link_prose(tree: nodes.document, address: Address) -> None:
             uri = anchor != text.parent.get("figure") and address(anchor)
             part = nodes.reference("", words, refuri=uri, internal=True) if uri else None
             parts.append(part or nodes.Text(words))
-        place = next(i for i, child in enumerate(text.parent.children) if child is text)
-        text.parent[place : place + 1] = parts
+        replace_text(text, parts)
 
 
 def _link_table(table: nodes.raw, address: Address) -> None:

@@ -14,6 +14,7 @@ from sphinx.application import Sphinx
 from pages.catalogue import Target, catalogue, equation_anchor
 
 _TAG = re.compile(r"\\tag\s*\{\s*([^{}\s]+)\s*\}")
+_OPENING = ("The question.", "The result.", "Read first.")
 _CAPTION = re.compile(r"Figure(?:\s(\d+))?:")
 
 
@@ -67,6 +68,12 @@ def note_targets(app: Sphinx, tree: nodes.document) -> None:
     catalogue(app.env).data["displayed"][page] = [*_equations(tree, page), *_figures(tree, page)]
 
 
+def mark_opening(_app: Sphinx, tree: nodes.document) -> None:
+    for paragraph in tree.findall(nodes.paragraph):
+        if paragraph.astext().startswith(_OPENING):
+            paragraph["classes"] = ["echo-opening"]
+
+
 def number_captions(app: Sphinx, tree: nodes.document, _page: str) -> None:
     for title in tree.findall(nodes.strong):
         if "figure" in title:
@@ -77,5 +84,6 @@ def number_captions(app: Sphinx, tree: nodes.document, _page: str) -> None:
 
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("doctree-read", note_targets)
+    app.connect("doctree-read", mark_opening)
     app.connect("doctree-resolved", number_captions)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -17,6 +17,7 @@ pytestmark = pytest.mark.slow
 SETTINGS = {
     "extensions": ["myst_nb", "pages"],
     "myst_enable_extensions": ["dollarmath"],
+    "myst_heading_anchors": 3,
     "nb_execution_mode": "off",
     "exclude_patterns": ["_build"],
     "html_theme": "basic",
@@ -153,3 +154,42 @@ def test_a_number_displayed_nowhere_or_twice_fails_every_build(book):
             assert f"{name} is displayed nowhere, but {page} mentions it" in warnings
         for name in ("(3.10)", "Figure 4"):
             assert f"{name} is displayed more than once: theory, c" in warnings
+
+
+GLOSSARY = "## Terms\n" + "".join(
+    f"### {term}\nAbout $x < y$.\n" for term in ("Tune", "Tune slope", "Row (of a record)")
+)
+
+
+def test_the_first_use_of_a_term_links_to_the_glossary(book):
+    book = Book(book.folder, ["theory", "prose", "a", "b", "c", "d", "glossary"])
+    book.write("glossary", GLOSSARY)
+    book.write("a", "## Tune\n`tune`, detune, a row. Tune\nslopes, a tune slope, a tune, a tune.")
+    book.write("b", "[Its frequency](glossary.ipynb#tune) is the tune, in a shot.")
+    assert book.build(jobs=2) == ""
+    tune = "glossary.html#tune"
+    assert book.links("a") == [("Tune slopes", f"{tune}-slope"), ("tune", tune)]
+    assert book.links("b") == [("Its frequency", tune)]
+    assert book.links("glossary") == []
+    assert r'"About \\(x \u003c y\\)."' in str(book.page("a"))
+
+    book.write("glossary", GLOSSARY, "### Shot\nOne firing.")
+    assert book.build() == ""
+    assert book.read == ["glossary"]
+    assert book.links("b")[-1] == ("shot", "glossary.html#shot")
+
+
+def test_a_fold_holds_its_equations_and_a_solution_its_code(book):
+    fold = "<details><summary>{}</summary>\n\n{}\n\n</details>".format
+    check = new_code_cell("assert x", metadata={"tags": ["hide-cell"]})
+    derivation = fold("Derivation: $x$", r"$$x \tag{E.1}$$")
+    book.write("a", derivation, fold("Solution", "By (E.1)."), check, "Next.")
+    assert book.build() == ""
+    derivation, solution = book.page("a").select("details.echo-fold")
+    assert derivation.summary.select_one(".math").text == r"\(x\)"
+    assert derivation.find(id="equation-e-1")
+    assert "assert x" in solution.select_one("details.hide").text
+    assert "Next." not in solution.text
+
+    book.write("a", "<details><summary>Tight</summary>\n*Not Markdown.*\n</details>")
+    assert "the fold 'Tight' needs a blank line" in book.build()

@@ -17,3 +17,8 @@ def test_text_in_a_table_stays_text():
     assert not any(tag in page for tag in ("<b>", "<script>", "<i>", 'a"b'))
     assert "<td>−0.500</td>" in page
     assert "<td>0.000</td>" in page
+
+
+def test_a_table_typesets_what_stands_between_dollar_signs():
+    page = table(["$q$"], [["$a<b$"]], caption="At $2τ$").data
+    assert all(rf"\({formula}\)</span>" in page for formula in ("q", "a&lt;b", "2τ"))

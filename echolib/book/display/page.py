@@ -1,6 +1,7 @@
 """What a chapter's cells put on the page, and the check of the numbers in its prose."""
 
 import html
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -27,24 +28,33 @@ def stated(value: float, printed: str, within: float = 0.0) -> None:
         raise AssertionError(f"the text says {printed}, but the computed value is {value:.6g}")
 
 
+def _typeset(text: str) -> str:
+    """Return `text` as HTML, in which only what stands between dollar signs is a formula."""
+    formula = r'<span class="math mathjax_process">\\(\1\\)</span>'
+    return re.sub(r"\$([^$]+)\$", formula, html.escape(text))
+
+
 def _cell(value: object, digits: int) -> str:
     if isinstance(value, Link):
         return f'<a href="{html.escape(value.target)}">{html.escape(value.text)}</a>'
     if isinstance(value, float):
         return f"{value:z.{digits}f}".replace("-", "−")
-    return html.escape(str(value))
+    return _typeset(str(value))
 
 
 def table(
     header: Sequence[str], rows: Iterable[Sequence[object]], digits: int = 3, caption: str = ""
 ) -> HTML:
-    """Return a table that scrolls sideways if it must. Floats get `digits` decimals."""
-    head = "".join(f"<th>{html.escape(name)}</th>" for name in header)
+    """Return a table that scrolls sideways if it must.
+
+    Floats get `digits` decimals. Any text may hold formulas between dollar signs.
+    """
+    head = "".join(f"<th>{_typeset(name)}</th>" for name in header)
     body = "".join(
         "<tr>" + "".join(f"<td>{_cell(value, digits)}</td>" for value in row) + "</tr>"
         for row in rows
     )
-    title = f"<caption>{html.escape(caption)}</caption>" if caption else ""
+    title = f"<caption>{_typeset(caption)}</caption>" if caption else ""
     return HTML(
         '<div class="echo-table tex2jax_ignore mathjax_ignore" style="overflow-x: auto">'
         f"<table>{title}<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
