@@ -23,6 +23,7 @@ sphinx:
   local_extensions:
     notebooks: _ext
     pages: _ext
+    publish: _ext
   config:
     # Jupyter Book's own list, less what goes unused (sphinx_thebe would put a script error on
     # every page), plus MathJax served from the book, and our own.
@@ -37,6 +38,7 @@ sphinx:
       - sphinx-mathjax-offline
       - notebooks
       - pages
+      - publish
     # These start first, so that no core is left with a long notebook at the end.
     notebooks_longest:
       - chapters/scorecard

@@ -14,7 +14,7 @@ from sphinx.application import Sphinx
 def embed(app: Sphinx, page: str, _template: str, context: dict[str, Any], _tree: object) -> None:
     for group in context.get("header_buttons", []):
         for button in group.get("buttons", []):
-            if button["label"] == "download-source-button":
+            if button.get("label") == "download-source-button":
                 source = base64.b64encode(Path(app.env.doc2path(page)).read_bytes()).decode()
                 button["url"] = f"data:application/octet-stream;base64,{source}"
 

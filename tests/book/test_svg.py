@@ -49,9 +49,9 @@ def test_a_density_keeps_every_sample_and_colour():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("before", ["", "import matplotlib.pyplot as plt; plt.close(plt.figure())"])
-def test_a_notebook_shows_svg_alone(before):
-    cells = [before, "from echolib.book.display import style", "style.panels();"]
+def test_a_notebook_shows_svg_with_its_numbers(before):
+    cells = [before, "from echolib.book.display import style", "style.panels()[1].plot([7]);"]
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
     (output,) = nbclient.execute(notebook).cells[-1].outputs
-    assert set(output.data) == {"image/svg+xml", "text/plain"}
+    assert set(output.data) == {"image/svg+xml", "text/csv", "text/plain"}
     assert "dc:date" not in output.data["image/svg+xml"]

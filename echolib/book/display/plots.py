@@ -58,9 +58,24 @@ def phase_space(ax: Axes, experiment: el.Experiment, particles: ComplexArray, re
     limits = [[-reach, reach]] * 2
     density = np.histogram2d(-w.imag, w.real, bins=220, range=limits)[0]
     top = np.quantile(density, 0.998)
-    ax.imshow(density, origin="lower", extent=(-reach, reach) * 2, cmap="Blues", vmax=top)
-    ax.plot(w.real.mean(), -w.imag.mean(), "o", color=style.VERMILION, markersize=6, mec="white")
-    ax.plot(0, 0, "+", color=style.BLACK)
+    ax.imshow(
+        density,
+        origin="lower",
+        extent=(-reach, reach) * 2,
+        cmap="Blues",
+        vmax=top,
+        label="_particles",
+    )
+    ax.plot(
+        w.real.mean(),
+        -w.imag.mean(),
+        "o",
+        color=style.VERMILION,
+        markersize=6,
+        mec="white",
+        label="_centroid",
+    )
+    ax.plot(0, 0, "+", color=style.BLACK, label="_origin")
     ax.grid(False)
 
 
@@ -69,6 +84,6 @@ def action_angle(ax: Axes, experiment: el.Experiment, particles: ComplexArray, t
     z = np.abs(particles / experiment.sigma) ** 2 / 2
     density = np.histogram2d(z, np.angle(particles), (260, 130), [[0, top], [-np.pi, np.pi]])[0]
     look = {"cmap": "Blues", "vmax": np.quantile(density, 0.995), "aspect": "auto"}
-    ax.imshow(density, origin="lower", extent=(-np.pi, np.pi, 0, top), **look)
+    ax.imshow(density, origin="lower", extent=(-np.pi, np.pi, 0, top), label="_particles", **look)
     ax.set_xticks([-np.pi, 0, np.pi], ["−π", "0", "π"])
     ax.grid(False)

@@ -13,6 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from PIL import Image
 
+from echolib.book.display import figure_data, spreadsheet
+
 _DPI = 220  # two pixels to each of the page's, as on a good screen
 _DENSE = 2500  # vertices, beyond which a layer is smaller and quicker to paint as a bitmap
 _MARK = 5  # a marker takes as many bytes as this many vertices
@@ -67,8 +69,13 @@ def render(figure: Figure) -> str:
     return re.sub(r'(?<=data:image/png;base64,)[^"]+', _palette, svg)
 
 
+def _formats(figure: Figure, **_: object) -> dict[str, str]:
+    formats = {"image/svg+xml": render(figure), spreadsheet.MIME: figure_data.as_csv(figure)}
+    return {kind: text for kind, text in formats.items() if text}
+
+
 def show_in_notebooks() -> None:
-    """Have a running Jupyter kernel show figures through `render`, and in no other format."""
+    """Have a running Jupyter kernel show figures through `render`, with their numbers as CSV."""
     shell = get_ipython()
     if not hasattr(shell, "kernel"):
         return
@@ -76,4 +83,4 @@ def show_in_notebooks() -> None:
 
     InlineBackend.instance().figure_formats = set()
     formatter = shell.display_formatter.mimebundle_formatter
-    formatter.for_type(Figure, lambda figure, **_: {"image/svg+xml": render(figure)})
+    formatter.for_type(Figure, _formats)

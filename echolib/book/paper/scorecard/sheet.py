@@ -1,10 +1,18 @@
 """Put the claims, our values and the verdicts together."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from echolib.book.display import spreadsheet
 from echolib.book.paper.scorecard import claims, from_theory, from_tracking
 from echolib.book.paper.scorecard.rule import Claim, Ours, verdict, within_reach
 from echolib.book.paper.setups import STANDARD
+
+# Two kinds of statement have no number of their own, so our value measures something else.
+_MEANINGS = {
+    "holds": "a margin, positive if the statement is true",
+    "agrees": "the difference, in per cent",
+}
 
 
 @dataclass(frozen=True)
@@ -53,3 +61,31 @@ def rows() -> list[Row]:
         for part, members in parts.items()
         for claim in members
     ]
+
+
+def _columns(row: Row) -> dict[str, object]:
+    claim, ours = row.claim, row.ours
+    try:
+        published: object = float(claim.value)
+    except ValueError:  # none, or a range
+        published = claim.value
+    return {
+        "part": row.part,
+        "where in the paper": claim.where,
+        "statement [unit of its values]": claim.what,
+        "kind of statement": claim.kind,
+        "paper": published,
+        "ours": ours and ours.value,
+        "our standard error": ours and ours.error,
+        "ours with the paper's slip": ours and ours.with_slip,
+        "what ours means": _MEANINGS.get(claim.kind, "") if ours else "",
+        "note": ours and ours.note,
+        "verdict": row.verdict,
+        "lowest in the rings tried": min(row.span, default=None),
+        "highest in the rings tried": max(row.span, default=None),
+    }
+
+
+def as_csv(card: Sequence[Row]) -> str:
+    """Return the scorecard as CSV, with our values unrounded."""
+    return spreadsheet.as_csv(_columns(card[0]), (_columns(row).values() for row in card))

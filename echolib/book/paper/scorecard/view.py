@@ -11,9 +11,10 @@ from importlib.resources import files
 from IPython.display import HTML
 
 from echolib.book.display.page import half_last_digit, table
+from echolib.book.display.spreadsheet import WithData
 from echolib.book.paper.published import PUBLISHED
 from echolib.book.paper.scorecard.rule import AGREES, VERDICTS, Claim, as_computed
-from echolib.book.paper.scorecard.sheet import Row
+from echolib.book.paper.scorecard.sheet import Row, as_csv
 
 _SYMBOLS = dict(zip(VERDICTS, "✓✎✗?=–", strict=True))
 _COLUMNS = ("Where", "Statement", "Paper", "Ours", "Verdict")
@@ -144,10 +145,11 @@ def every_row(card: Sequence[Row]) -> HTML:
         f"{''.join(_line(row, row.claim.what) for row in rows)}</tbody>"
         for part, rows in itertools.groupby(card, key=lambda row: row.part)
     )
-    return HTML(
+    return WithData(
         '<echo-scorecard><div class="echo-filter" hidden>'
         f'<div role="group" aria-label="Show the rows with this verdict">{buttons}</div>'
         '<label>Find <input type="search" placeholder="Figure 5, second echo, …"></label>'
         '<span role="status"></span></div>'
-        f"{_table('Every statement', bodies)}</echo-scorecard><script>{_source('js')}</script>"
+        f"{_table('Every statement', bodies)}</echo-scorecard><script>{_source('js')}</script>",
+        as_csv(card),
     )

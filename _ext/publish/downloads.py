@@ -1,0 +1,60 @@
+"""Offer as a file the CSV that an output carries. Every matplotlib figure carries its numbers."""
+
+import json
+import shutil
+from pathlib import Path
+
+from docutils import nodes
+from sphinx.application import Sphinx
+
+from pages.catalogue import catalogue
+
+_FOLDER = "_data"
+_tables: dict[str, dict[int, list[str]]] = {}  # page: {cell: the CSV of each of its outputs}
+
+
+def clear(app: Sphinx) -> None:
+    shutil.rmtree(Path(app.outdir, _FOLDER), ignore_errors=True)
+    Path(app.outdir, _FOLDER).mkdir(parents=True)
+
+
+def collect(app: Sphinx, page: str, source: list[str]) -> None:
+    """Take the CSV from a notebook, before MyST-NB keeps only one format of each output."""
+    is_notebook = Path(app.env.doc2path(page)).suffix == ".ipynb"
+    _tables[page] = {}
+    for number, cell in enumerate(json.loads(source[0])["cells"] if is_notebook else ()):
+        formats = (output.get("data", {}) for output in cell.get("outputs", ()))
+        _tables[page][number] = [
+            "".join(data["text/csv"]) for data in formats if "text/csv" in data
+        ]
+
+
+def _parts(parent: nodes.Element, kind: str) -> list[nodes.container]:
+    return [part for part in parent.findall(nodes.container) if part.get("nb_element") == kind]
+
+
+def offer(app: Sphinx, tree: nodes.document, page: str) -> None:
+    targets = catalogue(app.env).targets
+    taken: set[str] = set()
+    for cell in _parts(tree, "cell_code"):
+        if not (outputs := _parts(cell, "cell_code_output")):
+            continue
+        output = outputs[0]
+        figure = next((targets[anchor].label for anchor in output["ids"] if anchor in targets), "")
+        for text in _tables.get(page, {}).get(cell["cell_index"], ()):
+            name = stem = figure.replace("Figure ", "figure-") or Path(page).name
+            if name in taken:
+                name = f"{stem}-{len(taken) + 1}"
+            taken.add(name)
+            # The byte-order mark tells Excel that the symbols are UTF-8.
+            Path(app.outdir, _FOLDER, f"{name}.csv").write_text(text, encoding="utf-8-sig")
+            address = f"{'../' * page.count('/')}{_FOLDER}/{name}.csv"
+            link = f'<a href="{address}" download>Download the numbers: {name}.csv</a>'
+            output.append(nodes.raw("", f'<p class="echo-data">{link}</p>', format="html"))
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    app.connect("builder-inited", clear)
+    app.connect("source-read", collect)  # after `notebooks` has added the outputs
+    app.connect("doctree-resolved", offer)
+    return {"parallel_read_safe": False, "parallel_write_safe": True}
