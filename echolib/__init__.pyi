@@ -1,5 +1,6 @@
 from . import spectrum as spectrum
 from . import verify as verify
+from .evolution import evolve as evolve
 from .experiment import Effects as Effects
 from .experiment import Experiment as Experiment
 from .lattices import from_lattice as from_lattice

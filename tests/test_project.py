@@ -31,7 +31,8 @@ MAY_IMPORT = {
     "spectrum": BASE | {"records"},
     "verify": BASE,
     "lattices": BASE,
-    "measure": BASE | {"theory", "tracking", "spectrum", "records"},
+    "evolution": BASE | {"theory"},
+    "measure": BASE | {"evolution", "theory", "tracking", "spectrum", "records"},
 }
 
 

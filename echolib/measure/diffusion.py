@@ -1,4 +1,4 @@
-"""The first echo of a beam that diffuses, and the diffusion coefficient from a scan of delays."""
+"""The first echo of a beam that diffuses, and the diffusion coefficient from a scan of echoes."""
 
 import dataclasses
 import functools
@@ -12,6 +12,7 @@ from scipy import optimize, special
 
 from echolib import _checks, _results
 from echolib._checks import FloatArray
+from echolib.evolution import ACCURACY, first_echo
 from echolib.experiment import Experiment, refuse_effects
 from echolib.measure.planning import DECOHERED, remnant
 from echolib.theory.models import echo_amplitude
@@ -20,6 +21,7 @@ _MODELS = ("small-kick", "dqt", "exact")
 _SMALL_KICK = 0.3  # beam sizes
 _SMALL_GROWTH = 0.05  # of the emittance after the dipole kick, by the time of the echo
 _UNLIKELY = 0.003  # the chance of a misfit large enough to warn of
+_STEEPEST = 4.0  # exponent
 _CAVEAT = "The error leaves out any effect that was not given: chromaticity can mimic diffusion."
 
 
@@ -33,6 +35,8 @@ class DiffusionFit(_results.Result):
         misfit: χ² per degree of freedom, near 1 if the model and the errors are right.
         fitted: The model's amplitude for each experiment, over the dipole kick.
         notes: The text of each warning that the fit gave.
+        exponent: The k of D = D₁(J/ε)^k, as fitted or as given.
+        exponent_error: Its standard error from the amplitudes' errors alone, or 0 if it was given.
     """
 
     D1: float
@@ -40,12 +44,19 @@ class DiffusionFit(_results.Result):
     misfit: float
     fitted: FloatArray
     notes: tuple[str, ...]
+    exponent: float = 1.0
+    exponent_error: float = 0.0
 
     def _remarks(self) -> list[str]:
         return [_CAVEAT]
 
     def __str__(self) -> str:
-        head = f"D1 = {self.D1:.3g} ± {self.error:.2g} m²/turn, misfit {self.misfit:.2f}"
+        head = f"D1 = {self.D1:.3g} ± {self.error:.2g} m²/turn, "
+        if self.exponent_error:
+            head += f"exponent = {self.exponent:.2f} ± {self.exponent_error:.2g}, "
+        elif self.exponent != 1:
+            head += f"for an exponent of {self.exponent:g}, "
+        head += f"misfit {self.misfit:.2f}"
         return "\n".join([head, *(f"- {note}" for note in self.notes), _CAVEAT])
 
 
@@ -65,17 +76,19 @@ def diffused_echo(
         D1: The part that is proportional to the action, at J = ε, in m²/turn.
         model: "small-kick" for Eq. (D.4) of the chapter on diffusion, which holds for kicks up to
             0.3 beam sizes, or "dqt" for Eq. (D.6), which holds for any. Both need a beam that
-            has decohered, little growth and no effects. "exact" needs none of that, but has no D₀.
-            The default is "exact" for an experiment with effects, and else "dqt".
+            has decohered, little growth and no effects. "exact" needs none of that. With a
+            D₀ it is solved as by `evolve`, to 10⁻⁴, and the noise diffuses the angle too.
+            The default is "exact" for an experiment with effects or a second kick, and else "dqt".
     """
     e, model = experiment, _model(model, [experiment])
     D0, D1 = _checks.real("D0", D0, low=0), _checks.real("D1", D1, low=0)
     if model == "exact":
-        if D0:
-            raise ValueError(f"model 'exact', which effects need, has no D0; got D0 = {D0:g}")
         if D1 and e.effects.growth_rate:
             raise ValueError("give D1 or the experiment's growth_rate = D1/emittance², not both")
-        return echo_amplitude(_growing(e, D1) if D1 else e)
+        e = _growing(e, D1) if D1 else e
+        if not D0:
+            return echo_amplitude(e)
+        return first_echo(e, diffusion=lambda J: D0 + e.effects.growth_rate * e.emittance * J)
     alpha0, s = alpha(e, D0), 1 + _checks.real("alpha of D1", alpha(e, D1))
     if model == "small-kick":
         return math.exp(-alpha0) * abs(e.Q) * math.hypot(s, e.Q) ** -3
@@ -85,10 +98,12 @@ def diffused_echo(
 
 def _model(model: str | None, scan: Sequence[Experiment]) -> str:
     if model is None:
-        return "exact" if any(e.effects.active for e in scan) else "dqt"
+        return "exact" if any(e.effects.active or e.second_kick for e in scan) else "dqt"
     if _checks.one_of("model", model, _MODELS) != "exact":
         for e in scan:
             refuse_effects(e, f"model {model!r}")
+            if e.second_kick:
+                raise ValueError(f"model {model!r} has no second_kick: use model 'exact'")
     return model
 
 
@@ -113,23 +128,45 @@ def fit_diffusion(
     errors: ArrayLike,
     *,
     model: str | None = None,
+    exponent: float | None = 1.0,
 ) -> DiffusionFit:
-    """Fit D₁ ≥ 0 of `diffused_echo` to the echoes of a scan, with D₀ = 0.
+    """Fit the diffusion coefficient D = D₁(J/ε)^k to the first echoes of a scan.
 
     The experiments' parameters are taken as exact, and so are their effects but `growth_rate`,
     which D₁ replaces. If both planes' growth rates are given, their ratio is kept. A UserWarning
-    tells of a scan outside the model's range, a large misfit, echoes lost in the noise, or a D₁
+    tells of a scan outside the model's range, a large misfit, echoes lost in the noise, or a result
     that is not significant. `fit_scan` starts from raw records.
 
     Args:
-        experiments: Two or more, of one beam. They may differ in q and kick as well as in delay.
+        experiments: Two or more, of one beam. They may differ in delay, kick and pulse.
         amplitudes: The envelope at turn 2τ of each, over its dipole kick.
         errors: The amplitudes' standard errors, over the kick: one for each, or one for all.
-        model: As in `diffused_echo`.
+        model: As in `diffused_echo`. An exponent other than 1 needs "exact", its default.
+        exponent: The power k, from 0 to 4, or None to fit it too. That takes three or more
+            experiments, whose kicks should differ widely: a larger kick probes a larger action.
     """
     scan, measured, sigma = _checked_scan(experiments, amplitudes, errors)
-    model = _model(model, scan)
-    given = max(e.effects.growth_rate for e in scan) * scan[0].emittance ** 2
+    if exponent is not None:
+        exponent = _checks.real("exponent", exponent, 0, _STEEPEST)
+    elif len(scan) < 3:
+        raise ValueError("experiments must be three or more, to fit the exponent as well as D1")
+    if exponent != 1 and model not in (None, "exact"):
+        raise ValueError(f"model {model!r} has an exponent of 1 only: use model='exact'")
+    model = _model(model if exponent == 1 else "exact", scan)
+
+    found = _fit_proportional(scan, measured, sigma, model)
+    if exponent != 1:
+        found = _fit_power(scan, measured, np.hypot(sigma, ACCURACY), found.D1, exponent)
+    notes = _outside_range(scan, found, model) + _doubts(scan, measured, sigma, found)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return dataclasses.replace(found, notes=tuple(notes))
+
+
+def _fit_proportional(
+    scan: list[Experiment], measured: FloatArray, sigma: FloatArray, model: str
+) -> DiffusionFit:
+    """Fit D = D₁J/ε, whose echo has a closed form."""
     unit = 1 / max(alpha(e, 1.0) for e in scan)  # the D₁ that makes the largest α₁ equal to 1
     most = min(1e6, scan[0].emittance ** 2 / unit / 2) if model == "exact" else 1e6
 
@@ -149,27 +186,66 @@ def fit_diffusion(
             f" the largest is {np.max(measured / sigma):.2g} times its error"
         )
     D1, error = float(best.x[0] * unit), unit / math.sqrt(information)
-    chi2, freedom = 2 * float(best.cost), len(scan) - 1
+    return DiffusionFit(D1, error, 2 * float(best.cost) / (len(scan) - 1), predicted(best.x[0]), ())
 
-    notes = _outside_range(scan, D1, model)
-    if given:
-        notes.append(f"D1 is the whole diffusion: it replaces the given {given:.3g} m²/turn.")
-    if 2 * error < D1 and any(
-        e.effects.cross_slope and not e.effects.other_growth_rate for e in scan
-    ):
-        notes.append(
-            "The other plane is taken not to diffuse. If it does, D1 is too high: give both growth"
-            " rates, in the ratio that you expect."
-        )
-    if special.chdtrc(freedom, chi2) < _UNLIKELY:
-        notes.append("The misfit is large: the model or the errors do not describe the scan.")
-    if (measured < 3 * sigma).any():
-        notes.append("An echo is under 3 times its error, where noise raises an envelope.")
-    if 2 * error > D1:
-        notes.append("The scan shows no significant diffusion: try longer delays.")
-    for note in notes:
-        warnings.warn(note, stacklevel=2)
-    return DiffusionFit(D1, error, chi2 / freedom, predicted(best.x[0]), tuple(notes))
+
+def _probed(e: Experiment) -> float:
+    """Return the action of the particles that make the echo, roughly, in emittances."""
+    return 3 + e.a**2 / 2
+
+
+def _fit_power(
+    scan: list[Experiment],
+    measured: FloatArray,
+    sigma: FloatArray,
+    proportional: float,
+    exponent: float | None,
+) -> DiffusionFit:
+    """Fit D = D₁(J/ε)^k on the grid, starting from the D₁ that is best for k = 1.
+
+    The scan fixes D best in the middle of the actions that it probes. So the unknowns are D there,
+    in a `unit` that makes the largest α equal to 1, and k. Those two are nearly independent.
+    """
+    middle, unit = float(np.mean([_probed(e) for e in scan])), 1 / max(alpha(e, 1.0) for e in scan)
+
+    def law(x: Sequence[float]) -> tuple[float, float]:
+        k = x[1] if exponent is None else exponent
+        return float(x[0] * unit / middle**k), float(k)
+
+    @functools.cache
+    def predicted(D1: float, k: float) -> FloatArray:
+        def diffusion(J: FloatArray) -> FloatArray:
+            return D1 * (J / scan[0].emittance) ** k
+
+        return np.array([first_echo(_growing(e, D1), diffusion=diffusion) for e in scan])
+
+    def residuals(x: Sequence[float]) -> FloatArray:
+        return (predicted(*law(x)) - measured) / sigma
+
+    def slopes(x: FloatArray) -> FloatArray:  # over steps that dwarf the grid's own error
+        return optimize.approx_fprime(x, residuals, np.array([0.01 * (x[0] + 1), 0.02])[: x.size])
+
+    free = 2 if exponent is None else 1
+    start = [max(proportional * middle / unit, 1e-3), 1.0][:free]
+    bounds = 0, [np.inf, _STEEPEST][:free]
+    best = optimize.least_squares(
+        residuals, start, slopes, bounds, ftol=1e-3, xtol=1e-3, max_nfev=40
+    )
+    if not best.success:
+        raise ValueError("the fit of D1·(J/ε)^k did not settle: try a fixed exponent")
+    # A direction that the scan cannot see gets a huge error, and no division by zero.
+    covariance = np.linalg.inv(best.jac.T @ best.jac + 1e-9 * np.eye(free))
+    D1, k = law(best.x)
+    gradient = np.array([unit / middle**k, -D1 * math.log(middle)])[:free]
+    return DiffusionFit(
+        D1,
+        error=math.sqrt(gradient @ covariance @ gradient),
+        misfit=2 * float(best.cost) / (len(scan) - free),
+        fitted=predicted(D1, k),
+        notes=(),
+        exponent=k,
+        exponent_error=math.sqrt(covariance[1, 1]) if exponent is None else 0.0,
+    )
 
 
 def _checked_scan(
@@ -179,8 +255,10 @@ def _checked_scan(
     if len(scan) < 2 or not all(isinstance(e, Experiment) for e in scan):
         raise ValueError(f"experiments must be two or more Experiments, got {experiments!r:.200}")
     for e in scan:
-        if e.Q == 0 or e.kick == 0:
-            raise ValueError(f"experiments must have q, kick and tune_slope other than 0, got {e}")
+        if not (e.kick and e.tune_slope and (e.q or e.second_kick)):
+            raise ValueError(
+                f"experiments must have a kick, a pulse and a tune_slope other than 0, got {e}"
+            )
         if not math.isclose(e.emittance, scan[0].emittance):
             raise ValueError(
                 "experiments must share the emittance at which D1 is defined,"
@@ -198,11 +276,11 @@ def _checked_scan(
     return scan, measured, sigma
 
 
-def _outside_range(scan: list[Experiment], D1: float, model: str) -> list[str]:
+def _outside_range(scan: list[Experiment], fit: DiffusionFit, model: str) -> list[str]:
     """Name each assumption of the model that the scan breaks."""
     a = max(e.a for e in scan)
     left = max(remnant(e, n * e.delay) for e in scan for n in (1, 2))  # it may recohere
-    growth = max(2 * e.delay * D1 / (e.emittance * e.final_emittance) for e in scan)
+    growth = max(2 * e.delay * fit.D1 / (e.emittance * e.final_emittance) for e in scan)
     notes = []
     if model == "small-kick" and round(a, 2) > _SMALL_KICK:
         notes.append(f"A kick of {a:.2g} beam sizes is not small: use model='dqt'.")
@@ -212,4 +290,34 @@ def _outside_range(scan: list[Experiment], D1: float, model: str) -> list[str]:
         notes.append(
             f"The emittance grows by {growth:.1%} before an echo, above 5%: use model='exact'."
         )
+    return notes
+
+
+def _doubts(
+    scan: list[Experiment], measured: FloatArray, sigma: FloatArray, fit: DiffusionFit
+) -> list[str]:
+    """Name each reason to distrust the result that does not depend on the model."""
+    given = max(e.effects.growth_rate for e in scan) * scan[0].emittance ** 2
+    freedom = len(scan) - (2 if fit.exponent_error else 1)
+    # With a free exponent D₁ is an extrapolation to J = ε, and its error says little of the scan.
+    significant = fit.exponent_error < 1 if fit.exponent_error else 2 * fit.error < fit.D1
+    notes = []
+    if given:
+        notes.append(f"D1 is the whole diffusion: it replaces the given {given:.3g} m²/turn.")
+    if significant and any(e.effects.cross_slope and not e.effects.other_growth_rate for e in scan):
+        notes.append(
+            "The other plane is taken not to diffuse. If it does, D1 is too high: give both growth"
+            " rates, in the ratio that you expect."
+        )
+    if special.chdtrc(freedom, fit.misfit * freedom) < _UNLIKELY:
+        notes.append("The misfit is large: the model or the errors do not describe the scan.")
+    if (measured < 3 * sigma).any():
+        notes.append("An echo is under 3 times its error, where noise raises an envelope.")
+    if not fit.exponent_error:
+        if not significant:
+            notes.append("The scan shows no significant diffusion: try longer delays.")
+    elif not significant:
+        notes.append("The scan does not fix the exponent: try longer delays and more varied kicks.")
+    elif not fit.exponent_error < fit.exponent < _STEEPEST - fit.exponent_error:
+        notes.append(f"The exponent is at the edge of its range, 0 to {_STEEPEST:g}.")
     return notes

@@ -1,8 +1,12 @@
+import pickle
+
 import numpy as np
 import pytest
 
 import echolib as el
-from echolib.book.studies.diffusion_scans import pulls, solve, tracked_echoes
+from echolib.book.studies.diffusion_scans import pulls, tracked_echoes
+from echolib.book.studies.particles import follow
+from echolib.evolution import first_echo
 from echolib.measure.diffusion import alpha
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -27,13 +31,15 @@ def echoes(scan, **options):
 def test_the_formula_solves_the_diffusion_equation(model, a, alpha0, alpha1):
     e = experiment(a, delay=500, q=0.01)
     D0, D1 = np.array([alpha0, alpha1]) / alpha(e, 1.0)
-    solved = solve(e, D0, D1, fineness=2)
+    solved = el.diffused_echo(e, D0=D0, D1=D1, model="exact")
     assert el.diffused_echo(e, D0=D0, D1=D1, model=model) == pytest.approx(solved, rel=3e-3)
 
 
-def test_without_diffusion_the_grid_gives_the_exact_echo():
-    e = experiment(a=1, delay=25, q=0.25)
-    assert solve(e) == pytest.approx(el.echo_amplitude(e), rel=1e-4)
+def test_a_constant_part_adds_to_the_experiments_own_diffusion():
+    e = experiment(a=2).replace(effects={"growth_rate": 1e-5})
+    both = el.diffused_echo(experiment(a=2), D0=1e-19, D1=1e-19, model="exact")
+    assert el.diffused_echo(e, D0=1e-19) == pytest.approx(both, rel=1e-6)
+    assert both < 0.8 * el.diffused_echo(e)
 
 
 @pytest.mark.parametrize(("model", "a"), [("small-kick", 0.3), ("dqt", 2)])
@@ -119,6 +125,9 @@ def test_each_doubt_gives_its_own_warning(scan, truth, error, model, message):
         ({"errors": 0}, "errors must be greater"),
         ({"errors": [0.1] * 3}, "errors must be 1 or 2"),
         ({"model": "qt"}, "model must be one of"),
+        ({"exponent": None}, "three or more"),
+        ({"exponent": -1}, "exponent must be in"),
+        ({"exponent": 2, "model": "dqt"}, "exponent of 1 only"),
     ],
 )
 def test_a_bad_scan_is_refused(changes, message):
@@ -193,7 +202,6 @@ def test_the_other_planes_diffusion_is_tied_or_named():
     [
         ({"model": "dqt"}, "'dqt' has no growth_rate"),
         ({"model": "small-kick"}, "'small-kick' has no growth_rate"),
-        ({"D0": 1e-20}, "no D0"),
         ({"D1": 1e-20}, "not both"),
     ],
 )
@@ -209,3 +217,56 @@ def test_the_dqt_formula_is_the_limit_of_the_exact_one():
         D1 = 0.5 / alpha(e, 1.0)
         gaps.append(abs(el.diffused_echo(e, D1=D1, model="exact") / el.diffused_echo(e, D1=D1) - 1))
     assert gaps[1] < gaps[0] / 50 < 1e-3
+
+
+def kick_scan(kicks=(1, 2.5, 4)):
+    scan = [experiment(a, delay=120) for a in kicks]
+    return [e.replace(q=el.optimal_q(e)) for e in scan]
+
+
+def power(D1, k):
+    return lambda J: D1 * (J / 1e-7) ** k
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("D1", "k"), [(8e-19, 0.3), (3e-21, 3.2)])
+def test_the_exponent_is_found_or_may_be_given(D1, k):
+    scan = kick_scan()
+    amplitudes = [first_echo(e, diffusion=power(D1, k)) for e in scan]
+    free = el.fit_diffusion(scan, amplitudes, 0.002, exponent=None)
+    given = el.fit_diffusion(scan, amplitudes, 0.002, exponent=k)
+    assert (free.exponent, free.D1 / D1, given.D1 / D1) == pytest.approx((k, 1, 1), abs=0.01)
+    assert given.error < free.error / 2 and given.exponent_error == 0
+    assert "exponent = " in str(free) and f"exponent of {k}" in str(given)
+
+
+@pytest.mark.slow
+def test_particles_give_back_their_exponent():
+    scan, law = kick_scan(), power(3e-20, 2)
+    tracked = [follow(e, [240], 50_000, i, diffusion=law, stride=8) for i, e in enumerate(scan)]
+    amplitudes, errors = np.abs(tracked)[..., 0].T / [e.kick for e in scan]
+    fit = el.fit_diffusion(scan, amplitudes, errors, exponent=None)
+    assert abs(fit.exponent - 2) < 3 * fit.exponent_error < 0.5
+
+
+@pytest.mark.slow
+def test_without_diffusion_there_is_no_exponent_to_find():
+    scan = kick_scan()
+    with pytest.warns(UserWarning, match="does not fix the exponent"):
+        el.fit_diffusion(scan, echoes(scan, model="exact"), 0.005, exponent=None)
+
+
+def test_a_fit_pickled_without_an_exponent_has_the_exponent_1():
+    fit = el.DiffusionFit(1e-19, 1e-20, 1.0, np.ones(2), ())
+    del vars(fit)["exponent"], vars(fit)["exponent_error"]
+    loaded = pickle.loads(pickle.dumps(fit))
+    assert (loaded.exponent, loaded.exponent_error) == (1, 0)
+    assert "exponent" not in str(loaded)
+
+
+def test_two_dipole_kicks_measure_diffusion_too():
+    scan = [e.replace(q=0, second_kick=8e-5) for e in delay_scan(1, delays=(140, 200))]
+    fit = el.fit_diffusion(scan, *tracked_echoes(scan, 1e-19, 100_000))
+    assert abs(fit.D1 - 1e-19) < 3 * fit.error < 3e-20
+    with pytest.raises(ValueError, match="has no second_kick"):
+        el.diffused_echo(scan[0], model="small-kick")

@@ -1,4 +1,4 @@
-"""A numerical solution of the diffusion equation, and the simulated scans of its chapter."""
+"""Simulated scans of a diffusing beam, and their fits."""
 
 import math
 import warnings
@@ -6,62 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
-from scipy.interpolate import CubicSpline
-from scipy.linalg import lapack
 
-from echolib._checks import ComplexArray, FloatArray
-from echolib.experiment import Experiment, refuse_effects
+from echolib._checks import FloatArray
+from echolib.experiment import Experiment
 from echolib.measure.diffusion import DiffusionFit, fit_diffusion
 from echolib.tracking.rings import IdealRing, Ring
 from echolib.tracking.run import track
-
-
-def _evolve(f: ComplexArray, z: FloatArray, eta: float, d: FloatArray, steps: int) -> ComplexArray:
-    """Advance ∂f/∂s = iηz f + ∂z(d ∂z f) from s = 0 to 1, with no flux at the ends.
-
-    `z` holds the centres of equal cells and `d` the values on the faces between them. Each step
-    is half a rotation, a Crank-Nicolson step of the diffusion, and half a rotation.
-    """
-    link = d / (z[1] - z[0]) ** 2 / (2 * steps)
-    diagonal = 1 + np.r_[link, 0] + np.r_[0, link]
-    factors = lapack.zgttrf(-link, diagonal, -link)[:-1]
-    half_turn = np.exp(0.5j * eta * z / steps)
-    for _ in range(steps):
-        f = half_turn * f
-        f = half_turn * (2 * lapack.zgttrs(*factors, f)[0] - f)
-    return f
-
-
-def solve(e: Experiment, D0: float = 0.0, D1: float = 0.0, *, fineness: int = 1) -> float:
-    """Solve (D.1), which unlike the exact solution has a D₀, for the first echo over the kick.
-
-    Neither η nor q is expanded. The first harmonic of the kicked beam is carried forward to the
-    quadrupole, the expected final w of a particle is carried back to it, and their product is
-    integrated across the kick.
-
-    Args:
-        e: The experiment.
-        D0: Constant part of the diffusion coefficient, in m²/turn.
-        D1: Coefficient of J/ε, in m²/turn.
-        fineness: Factor on the numbers of cells, steps and angles.
-    """
-    refuse_effects(e, "the grid in action", "use echolib.book.studies.fokker_planck")
-    top = (e.a / np.sqrt(2) + 3.6) ** 2
-    cells = fineness * int(top * max(40, 8 * abs(e.eta)))
-    z = (np.arange(2 * cells) + 0.5) * top / cells  # twice as far, since the kick stretches J
-    d0, d1 = np.array([D0, D1]) * e.delay / e.emittance**2
-    equation = (z, e.eta, d0 + d1 * (z[1:] + z[:-1]) / 2, 40 * fineness)
-
-    r = np.sqrt(2 * z)  # amplitude in beam sizes
-    harmonic = np.exp(-((r - e.a) ** 2) / 2) * special.ive(1, e.a * r)
-    beam = _evolve(harmonic.astype(complex), *equation)[:cells, None]
-    final = CubicSpline(z, _evolve(r.astype(complex), *equation) / r)
-
-    angle = np.exp(1j * np.linspace(0, np.pi, 32 * fineness, endpoint=False))
-    w = r[:cells, None] * (angle + 1j * e.q * angle.real)
-    outcome = w * final(np.minimum(np.abs(w) ** 2 / 2, z[-1])) * top / cells / e.a
-    return float(abs((beam.conj() * angle * outcome).mean(axis=1).sum()))
 
 
 def tracked_echoes(
