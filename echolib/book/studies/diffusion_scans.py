@@ -37,11 +37,15 @@ def tracked_echoes(
 
 
 def quiet_fit(
-    scan: Sequence[Experiment], amplitudes: ArrayLike, errors: ArrayLike, model: str | None = None
+    scan: Sequence[Experiment],
+    amplitudes: ArrayLike,
+    errors: ArrayLike,
+    model: str | None = None,
+    exponent: float | None = 1.0,
 ) -> DiffusionFit:
     """Return `fit_diffusion`, with its warnings left in its notes."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        return fit_diffusion(scan, amplitudes, errors, model=model)
+        return fit_diffusion(scan, amplitudes, errors, model=model, exponent=exponent)
 
 
 def pulls(
