@@ -48,7 +48,7 @@ SECTIONS: dict[str, Callable[[], str]] = {
     "scaling": _rows(scaling.linearity, scaling.ten_million_particles),
     "waiting": _rows(scaling.starting, scaling.stopping),
     "options": _rows(scaling.options),
-    "theory": _rows(theory.dqt_scan, theory.exact_centroid),
+    "theory": _rows(theory.dqt_scan, theory.exact_centroid, theory.second_kick),
     "peak": _rows(peak.share_of_peak),
     "peers": peers.octupoles,
     "effects": peers.real_ring,

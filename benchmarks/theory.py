@@ -1,6 +1,7 @@
 """The cost of the theory, against quadrature and against tracking."""
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy import integrate, special
@@ -62,3 +63,22 @@ def exact_centroid() -> list[Row]:
         Row(f"{what}, against tracking 20,000 particles", against(exact, track)),
         Row(f"{what} with every effect, against none", against(with_effects, exact)),
     ]
+
+
+def second_kick() -> list[Row]:
+    turns, rows = np.arange(10_000), []
+    for ring, effects in [("in the ideal ring", el.Effects()), ("with every effect", EFFECTS)]:
+        quadrupole = EXPERIMENT.replace(effects=effects)
+        dipole = quadrupole.replace(q=0)
+        dipole = dipole.replace(second_kick=el.optimal_second_kick(dipole))
+        ratios = []
+        for name, call in {
+            "centroid": lambda e: el.centroid(e, turns),
+            "amplitude": el.echo_amplitude,
+            "peak": el.echo_peak,
+        }.items():
+            calls = {"dipole": partial(call, dipole), "quadrupole": partial(call, quadrupole)}
+            times = best_times(calls, rounds=4, seconds=0.05)
+            ratios.append(f"{name} {times['dipole'] / times['quadrupole']:.2f}×")
+        rows.append(Row(f"Time for a second kick over a quadrupole's, {ring}", ", ".join(ratios)))
+    return rows

@@ -44,9 +44,8 @@ class Effects:
         damping_rate: γ, per turn. Amplitudes in both planes fall as exp(-γt). A beam in
             equilibrium has both growth rates equal to 2γ.
         longitudinal_damping_rate: γ_s, per turn. The amplitude of the synchrotron oscillation
-            falls as exp(-γ_s·t), while emission keeps `momentum_spread` as it is. So δ forgets
-            its past: its correlation over t turns is exp(-γ_s·t)·cos(2πν_s·t). In a coasting
-            beam, δ itself relaxes at this rate.
+            falls as exp(-γ_s·t), while the emission of photons keeps `momentum_spread` as it is.
+            Both act on δ alone, so in a coasting beam δ relaxes at the rate 2γ_s.
     """
 
     chromaticity: float = 0.0
@@ -240,7 +239,8 @@ class Experiment(_results.Result):
 
 
 def crossed_resonance(e: Experiment) -> float | None:
-    """Return the lowest resonance, up to order 4, within three beam sizes of the kick."""
-    low, high = sorted(e.tune + e.mu * r**2 / 2 for r in (max(e.a - 3, 0), e.a + 3))
+    """Return the lowest resonance, up to order 4, within three beam sizes of the kicks' reach."""
+    reach = 3 + abs(e.b)
+    low, high = sorted(e.tune + e.mu * r**2 / 2 for r in (max(e.a - reach, 0), e.a + reach))
     lines = (math.ceil(low * order) / order for order in range(1, 5))
     return next((line for line in lines if line <= high), None)

@@ -1,5 +1,6 @@
 import dataclasses
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -22,7 +23,9 @@ def test_growth_and_spread_match_a_sampled_beam(experiment):
     assert experiment.tune_spread == pytest.approx(np.std(experiment.tune_slope * action), rel=5e-3)
 
 
-@pytest.mark.parametrize("name", ["tune", "tune_slope", "beta", "emittance", "kick", "q", "delay"])
+@pytest.mark.parametrize(
+    "name", ["tune", "tune_slope", "beta", "emittance", "kick", "q", "second_kick", "delay"]
+)
 @pytest.mark.parametrize("value", [math.nan, math.inf, "1", None, 1j, True])
 def test_a_parameter_must_be_a_finite_number(experiment, name, value):
     with pytest.raises(ValueError, match=name):
@@ -60,3 +63,18 @@ def test_the_window_of_an_echo(experiment):
 
 def test_the_chromatic_spread_has_no_sign():
     assert Effects(chromaticity=-2, momentum_spread=1e-3).chromatic_spread == 2e-3
+
+
+def test_the_windows_after_a_second_kick_do_not_overlap(experiment):
+    e = experiment.replace(q=0, second_kick=-1e-3)
+    assert e.b == pytest.approx(-1.01535, rel=1e-5)
+    assert [e.echo_turn(n) for n in (1, 2, 3)] == [2800, 4200, 5600]
+    assert (e.echo_window(1), e.echo_window(2)) == (range(2101, 3500), range(3501, 4900))
+
+
+def test_a_pickle_without_the_newer_fields_is_the_same_experiment(experiment):
+    whole = experiment.replace(effects=Effects(growth_rate=1e-5))
+    old = pickle.loads(pickle.dumps(whole))
+    del vars(old)["second_kick"], vars(old.effects)["longitudinal_damping_rate"]
+    old = pickle.loads(pickle.dumps(old))
+    assert (old, hash(old), repr(old), old.replace()) == (whole, hash(whole), repr(whole), whole)

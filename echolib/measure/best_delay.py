@@ -1,6 +1,7 @@
-"""The delay and the q that give the largest first echo in a real ring."""
+"""The delay and the pulse that give the largest first echo, within the magnets' limits."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,35 +13,59 @@ from echolib.theory.models import echo_amplitude
 _STEP = 1.15  # between the delays at which the echo is computed; it is interpolated in between
 _GONE = 1e-6  # of the kick: past its maximum, an echo this small does not come back
 _AS_GOOD = 0.999  # a shorter delay is preferred if it gives this share of the largest echo
-_MOST_DELAYS = 200_000
-_Q_RANGE = 30.0  # how far the effects can move the best q from the ideal ring's, either way
+_MOST_DELAYS = 20_000
+_RANGE = 30.0  # how far the effects can move the best strength from the ideal ring's, either way
 
 
-def best_q(e: Experiment, max_q: float, ideal_Q: float) -> tuple[float, float]:
-    """Return the best q up to `max_q` and its echo, without the momentum, which no q changes."""
-    e = e.replace(effects=e.effects.replace(chromaticity=0, second_chromaticity=0))
-    guess = ideal_Q / abs(e.eta)
-    q = np.geomspace(min(guess, max_q) / _Q_RANGE, min(guess * _Q_RANGE, max_q), 40)
-    for _ in range(2):
-        echoes = echo_amplitude(e, q=q)
-        top = int(echoes.argmax())
-        best = float(q[top]), float(echoes[top])
-        q = np.linspace(q[max(top - 1, 0)], q[min(top + 1, q.size - 1)], 33)
-    return best
+@dataclass(frozen=True)
+class Magnet:
+    """The magnet that gives the pulse. Its strength is a q, or a second kick in m.
+
+    Attributes:
+        field: The field of `Experiment` that holds its strength: "q" or "second_kick".
+        weakest: Its least strength.
+        strongest: Its greatest strength.
+        optimum: The best strength times |η|, which in the ideal ring hardly depends on the delay.
+    """
+
+    field: str
+    weakest: float
+    strongest: float
+    optimum: float
+
+    def best_strength(self, e: Experiment) -> tuple[float, float]:
+        """Return the best strength and its echo, without the momentum, which no pulse changes."""
+        e = e.replace(effects=e.effects.replace(chromaticity=0, second_chromaticity=0))
+        guess, span = self.optimum / abs(e.eta), self.strongest - self.weakest
+        # The steps are finest near the weakest pulse: if that is too strong, the best one is the
+        # echo's next, lower maximum.
+        least, most = min(guess, self.strongest) / _RANGE, min(guess * _RANGE, self.strongest)
+        above = np.geomspace(least, most, 40)
+        above = np.r_[0, above] if self.weakest else above
+        tried = np.unique(self.weakest + np.minimum(above, span))
+        for _ in range(2):
+            if self.field == "q":
+                echoes = echo_amplitude(e, q=tried)
+            else:
+                echoes = echo_amplitude(e, second_kick=tried)
+            top = int(echoes.argmax())
+            best = min(float(tried[top]), self.strongest), float(echoes[top])
+            tried = np.linspace(tried[max(top - 1, 0)], tried[min(top + 1, tried.size - 1)], 33)
+        return best
 
 
-def best_delay(e: Experiment, low: int, high: int, max_q: float, ideal_Q: float) -> Experiment:
+def best_delay(e: Experiment, low: int, high: int, magnet: Magnet) -> Experiment:
     """Return the experiment with the largest echo for a delay from `low` to `high`.
 
-    The echo at the best q is smooth in the delay. The momentum's factor is not, but it is cheap.
+    The echo at the best strength is smooth in the delay. The momentum's factor is not, but it is
+    cheap.
     """
-    delays, echoes = [low], [best_q(e.replace(delay=low), max_q, ideal_Q)[1]]
+    delays, echoes = [low], [magnet.best_strength(e.replace(delay=low))[1]]
     while delays[-1] < high and not echoes[-1] < min(_GONE, max(echoes)):
         delays.append(min(math.ceil(_STEP * delays[-1]), high))
-        echoes.append(best_q(e.replace(delay=delays[-1]), max_q, ideal_Q)[1])
-    delay = low if len(delays) == 1 else _shortest_good_delay(e, delays, echoes)
-    e = e.replace(delay=delay)
-    return e.replace(q=best_q(e, max_q, ideal_Q)[0])
+        echoes.append(magnet.best_strength(e.replace(delay=delays[-1]))[1])
+    e = e.replace(delay=low if len(delays) == 1 else _shortest_good_delay(e, delays, echoes))
+    return e.replace(**{magnet.field: magnet.best_strength(e)[0]})
 
 
 def _shortest_good_delay(e: Experiment, delays: list[int], echoes: list[float]) -> int:

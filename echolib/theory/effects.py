@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from echolib._checks import ComplexArray, FloatArray
+from echolib._checks import ComplexArray
 from echolib.experiment import Effects, Experiment
+from echolib.theory import emission
 
 
 class Onward(NamedTuple):
@@ -73,85 +74,43 @@ def harmonic(m: ArrayLike, mu: float, d: float, gamma: float, delay: int) -> Har
 def other_plane(
     effects: Effects, m: ArrayLike, delay: int, T: ArrayLike, q: ArrayLike
 ) -> ComplexArray:
-    """Return X_n, Eq. (R.2) with Eq. (R.10), at T turns after the quadrupole kick."""
+    """Return X_n, Eq. (R.2) with Eq. (R.10), at T turns after the pulse."""
     plane = effects.cross_mu, effects.other_growth_rate, effects.damping_rate
     before, after = harmonic(m, *plane, delay), onward(*plane, T)
     unit = direction(before.Y)
     alpha, B = before.alpha_Y / unit, after.B * np.abs(before.Y)
+    if np.ndim(q) == 0 and q == 0:  # as after a second kick
+        return before.gain / unit * after.gain / (alpha + B)
     # Since g₊g₋ = 1, this is (α + Bg₊)(α + Bg₋). Both factors have a positive real part, so the
     # principal root of their product is the product of their roots.
     product = (alpha + B) ** 2 + alpha * B * (effects.beta_ratio * np.asarray(q)) ** 2
     return before.gain / unit * after.gain / np.sqrt(product)
 
 
-def _geometric(x: complex, turns: ArrayLike) -> ComplexArray:
-    """Return Σ exp(xk) over the turns k before `turns`. A part of a turn counts in part."""
-    turns = np.asarray(turns)
-    if abs(x) < 1e-100:
-        return turns + 0j
-    whole = np.floor(turns)
-    change = np.expm1(x * whole)
-    return change / np.expm1(x) + (turns - whole) * (1 + change)
-
-
-def _emitted(x: complex, turns: ArrayLike) -> FloatArray:
-    """Return the variance that emission adds to the sum of δ/σ_δ over `turns` turns.
-
-    What is emitted k turns before the end adds `_geometric(x, k)` times its size to that sum, and
-    the emissions are independent. So this is the sum of those squares, in closed form.
-    """
-    turns = np.asarray(turns)
-    whole, step = np.floor(turns), np.expm1(x)
-    part = 1 + (turns - whole) * step
-    squares = whole - 2 * part * _geometric(x, whole)
-    squares += np.abs(part) ** 2 * _geometric(2 * x.real, whole)
-    # That cancels while δ has hardly changed. Each sum is then nearly its number of turns.
-    early = whole * ((turns - (whole + 1) / 2) ** 2 + (whole**2 - 1) / 12)
-    early *= 1 + 0.75 * x.real * turns
-    late = _ratio(squares, abs(step) ** 2, 0).real
-    return -np.expm1(2 * x.real) * np.where(abs(x) * turns < 2e-4, early, late)
+def _swing(tune: float, turns: ArrayLike) -> ComplexArray:
+    """Return Σ exp(2πi·tune·k) over the turns k before `turns`. A part of a turn counts in part."""
+    tune, whole = tune - round(tune), np.floor(turns)
+    half = np.exp(1j * np.pi * tune * whole)
+    full = whole * np.sinc(tune * whole) / np.sinc(tune) * half * np.exp(-1j * np.pi * tune)
+    return full + (turns - whole) * half**2
 
 
 def momentum(effects: Effects, m: ArrayLike, delay: ArrayLike, T: ArrayLike) -> ComplexArray:
-    """Return M_n at T turns after the pulse: Eq. (R.5), and Eq. (R.12) with longitudinal damping.
-
-    With that damping, δ is a part that follows from its state at the pulse, and a part that is
-    emitted at random. The first is averaged exactly. The phase from the second is taken as
-    Gaussian, with its exact mean and variance, which is itself exact if ξ₂ = 0.
-    """
+    """Return M_n, Eq. (R.5), or its form with longitudinal damping, T turns after the pulse."""
     m, delay, T = np.asarray(m), np.asarray(delay), np.asarray(T)
-    rate, tune = effects.longitudinal_damping_rate, effects.synchrotron_tune
-    # The logarithms of what one turn does to |s|², s and s², for the synchrotron amplitude s.
-    steps = (
-        complex(-2 * rate),
-        complex(-rate, 2 * np.pi * tune),
-        complex(-2 * rate, 2 * np.pi * (2 * tune - round(2 * tune))),
-    )
-    linear = 2 * np.pi * effects.chromatic_spread
-    quadratic = np.pi * effects.second_chromaticity * effects.momentum_spread**2
+    if effects.longitudinal_damping_rate:
+        return emission.momentum(effects, m, delay, T)
 
     def total(j: int) -> ComplexArray:
-        x = steps[j]
-        return _geometric(x, T) - m * np.conj(np.exp(x) * _geometric(x, delay))
+        tune = j * effects.synchrotron_tune
+        return np.exp(2j * np.pi * tune * delay) * _swing(tune, T) - m * _swing(tune, delay)
 
-    def emitted(j: int) -> FloatArray:
-        return _emitted(steps[j], T) + m**2 * _emitted(steps[j], delay + 1)
-
-    b = linear * total(1)
-    variance = linear**2 * emitted(1) if rate else 0.0
-    if not quadratic:
-        return np.exp(-(b.real**2 + b.imag**2 + variance) / 2) + 0j
-    mean = quadratic * total(0).real
-    remembered = _quadratic_mean(b, mean, quadratic * total(2))
-    if not rate:
-        return remembered
-    variance += quadratic**2 * (emitted(0) + emitted(2))
-    return remembered * np.exp(1j * (quadratic * (T - m * delay) - mean) - variance / 2)
-
-
-def _quadratic_mean(b: ComplexArray, mean: FloatArray, twice: ComplexArray) -> ComplexArray:
-    """Return the mean of exp(i·Re(bs + (mean·|s|² + twice·s²)/2)) over a complex Gaussian s."""
+    b = 2 * np.pi * effects.chromatic_spread * total(1)
     b2 = b.real**2 + b.imag**2
+    if not effects.second_chromaticity:
+        return np.exp(-b2 / 2)
+    c = np.pi * effects.second_chromaticity * effects.momentum_spread**2
+    mean, twice = c * (T - m * delay), c * total(2)
     # h₊h₋, with its real part factored: a coasting beam has |Σ₂| = |Σ₀|.
     size = np.abs(twice)
     product = 1 + (size - mean) * (size + mean) - 2j * mean

@@ -71,8 +71,9 @@ def _finite(values: ComplexArray, experiment: Experiment) -> ComplexArray:
 
 def _envelope(experiment: Experiment, times: FloatArray, model: _Model) -> ComplexArray:
     flat = times.ravel()
-    values = free.envelope(experiment, flat)
-    after = flat > experiment.delay
+    values, after = np.empty(flat.size, complex), flat > experiment.delay
+    if not after.all():
+        values[~after] = free.envelope(experiment, flat[~after])
     if after.any():
         values[after] = model.envelope(experiment, flat[after])
     return _finite(values, experiment).reshape(times.shape)
@@ -155,7 +156,8 @@ def echo_amplitude(
     kicks = _checks.reals(
         "second_kick", experiment.second_kick if second_kick is None else second_kick
     )
-    if kicks.any() or experiment.second_kick:  # the strongest pulses choose the theory
+    if (q is not None or second_kick is not None) and (experiment.second_kick or kicks.any()):
+        # The pulses that are asked for choose the theory, or are refused.
         largest_q, largest_kick = (float(np.abs(x).max(initial=0)) for x in (qs, kicks))
         experiment = experiment.replace(q=largest_q, second_kick=largest_kick)
     theory = _model(model, experiment, order)

@@ -7,6 +7,8 @@ A second kicker at another betatron phase gives w -= i·b·exp(iχ) in place of 
 multiplies term m by exp(i(m + 1)χ), and changes nothing else.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ive
@@ -18,6 +20,7 @@ from echolib.theory.series import sum_of_terms
 
 VANISHING_KICK = 1e-30  # in beam sizes: it stands for a first kick of 0, by which no term divides
 _NEGLIGIBLE_EXPONENT = -60.0
+_ONE: Any = 1.0
 
 
 def orders_that_matter(a: float) -> range:
@@ -37,8 +40,12 @@ def kicked_plane(
     m, b, T = np.asarray(m), np.asarray(b), np.asarray(turns) - experiment.delay
     a = max(experiment.a, VANISHING_KICK)
     d, gamma = experiment.effects.growth_rate, experiment.effects.damping_rate
-    before = effects.harmonic(m, experiment.mu, d, gamma, experiment.delay)
-    after = effects.onward(experiment.mu, d, gamma, T)
+    if d or gamma:
+        before = effects.harmonic(m, experiment.mu, d, gamma, experiment.delay)
+        after = effects.onward(experiment.mu, d, gamma, T)
+    else:  # the same, but sooner
+        before = effects.Harmonic(_ONE, _ONE, 1 + 1j * experiment.eta * m, _ONE, _ONE)
+        after = effects.Onward(_ONE, -2j * np.pi * experiment.mu * T)
 
     # Y may underflow under strong damping, so α, A and s appear only multiplied by it.
     over_sY = 1 / (before.alpha_Y + after.B * before.Y)
@@ -47,18 +54,11 @@ def kicked_plane(
     exponent = (a * a * before.share - before.alpha_Y * after.B * b**2) * over_sY / 2
     exponent = exponent - a * a * before.depth / 2 + np.abs(x.real)  # `ive` takes |Re x| out again
 
-    # Most terms vanish at most times, and only the others need their Bessel functions.
-    live = ~(exponent.real < _NEGLIGIBLE_EXPONENT)
-
-    def where_live(values: ArrayLike) -> ComplexArray:
-        return np.broadcast_to(values, live.shape)[live]
-
-    order, x = where_live(m), where_live(x)
-    bessels = where_live(before.alpha_Y * b) * ive(np.abs(order), x)
-    bessels += where_live(AY) * ive(np.abs(order + 1), x)
-    terms = np.zeros(live.shape, complex)
-    terms[live] = np.exp(where_live(exponent)) * bessels
-    return -1j / a * before.gain * after.gain**2 * np.exp(-gamma * T) * over_sY**2 * terms
+    # Most terms vanish at most times, and a Bessel function of 0 costs nothing.
+    x = np.where(exponent.real < _NEGLIGIBLE_EXPONENT, 0, x)
+    bessels = before.alpha_Y * b * ive(np.abs(m), x) + AY * ive(np.abs(m + 1), x)
+    size = -1j / a * after.gain**2 * np.exp(-gamma * T) * before.gain
+    return size * over_sY**2 * np.exp(exponent) * bessels
 
 
 def factor(experiment: Experiment, m: ArrayLike, turns: ArrayLike) -> ComplexArray:
@@ -72,7 +72,8 @@ def term(experiment: Experiment, m: ArrayLike, turns: ArrayLike, b: ArrayLike) -
 
     The arguments broadcast, and the turns count from the first kick.
     """
-    return kicked_plane(experiment, m, turns, b) * factor(experiment, m, turns)
+    echo = kicked_plane(experiment, m, turns, b)
+    return echo * factor(experiment, m, turns) if effects.has_factor(experiment.effects) else echo
 
 
 def envelope(experiment: Experiment, turns: FloatArray) -> ComplexArray:

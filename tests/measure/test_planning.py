@@ -178,6 +178,10 @@ def test_a_plan_is_frozen_and_prints_millimetres():
         ("effects", "none"),
         ("max_delay", 0),
         ("max_delay", 10.5),
+        ("min_delay", 0),
+        ("min_delay", 10**6),
+        ("min_kick", -1e-4),
+        ("min_kick", 4e-3),
     ],
 )
 def test_bad_input_is_named(name, value):
@@ -226,3 +230,71 @@ def test_a_slow_bunch_echoes_before_it_can_recohere():
     rivals = [e.replace(delay=delay) for delay in range(130, 4000, 20)]
     best = max(el.echo_amplitude(r, q=np.linspace(0.02, 0.3, 15)).max() for r in rivals)
     assert p.echo / e.kick > 0.998 * best > 0.2
+
+
+def test_a_ring_with_no_quadrupole_gets_two_kicks_and_tracking_gives_their_echo():
+    p = el.plan(**{name: value for name, value in MACHINE.items() if name != "max_q"})
+    e = p.experiment
+    assert e.q == 0 and e.kick == 3e-3 and p.decohered and "second kick" in str(p)
+    assert e.second_kick == pytest.approx(el.optimal_second_kick(e), rel=0.02)
+    for error in (0, 0.5):
+        wrong = e.replace(second_kick=(1 + error) * e.second_kick)
+        run = el.track(wrong, 2 * e.delay + 1, 2**14, ring=el.IdealRing(), sampling="sobol")
+        assert abs(run.centroid[-1]) == pytest.approx(p.echo_if_off_by(error), abs=0.03 * e.kick)
+    assert p.echo_if_off_by(0) == p.echo > 1.3 * p.echo_if_off_by(0.5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "limits",
+    [
+        {"effects": RINGS["all"]},
+        {"effects": BUNCH.replace(longitudinal_damping_rate=2e-5), "min_delay": 1000},
+        {"min_delay": 3000, "min_kick": 2e-4},
+        {"min_delay": 1000, "min_kick": 3e-4, "max_kick": 1e-2},
+        {"max_kick": 2e-4},
+    ],
+)
+def test_no_allowed_pair_of_kicks_beats_the_plan(limits):
+    p = plan(max_q=None, max_delay=6000, **limits)
+    e, most = p.experiment, limits.get("max_kick", 3e-3)
+    first, least = limits.get("min_delay", 700), limits.get("min_kick", 0)
+    rivals = [
+        e.replace(delay=delay, kick=share * most)
+        for delay in range(first, 6001, 100)
+        for share in (1, 0.85, 0.7, 0.5, 0.3)
+    ]
+    seconds = np.geomspace(max(least, 1e-5), most, 150)
+    best = max(
+        r.kick * el.echo_amplitude(r, second_kick=seconds).max()
+        for r in rivals
+        if abs(el.decoherence(r, r.delay)) < 0.01 * r.kick
+    )
+    assert p.decohered and e.delay >= limits.get("min_delay", 1)
+    assert least <= e.second_kick <= most and e.kick <= most
+    assert 0.98 * best < p.echo < 1.1 * best
+    assert ("min_kick binds" in str(p)) == bool(least)
+
+
+def test_a_quadrupole_waits_for_min_delay_too():
+    p = plan(min_delay=9000)
+    assert p.experiment.delay == 9000 and p.notes[0].startswith("min_delay sets")
+    assert p.echo == pytest.approx(plan().echo, rel=0.01)
+    assert plan(min_delay=9000, effects=BUNCH).experiment.delay == pytest.approx(9100, abs=3)
+
+
+def test_the_second_kicks_own_signal_is_named_where_it_hides_the_echo():
+    assert "own signals" in str(plan(max_q=None, min_kick=3e-3))
+    assert "own signals" not in str(plan(max_q=None))
+
+
+@pytest.mark.parametrize("max_q", [0.05, None])
+def test_longitudinal_damping_shortens_the_plan_and_has_a_cost(max_q):
+    bunch = BUNCH.replace(synchrotron_tune=1 / 300)
+    p = plan(max_q=max_q, effects=bunch.replace(longitudinal_damping_rate=1e-4))
+    undamped = plan(max_q=max_q, effects=bunch)
+    assert p.experiment.delay < undamped.experiment.delay + 10
+    assert p.costs["longitudinal_damping_rate"] == pytest.approx(
+        1 - p.echo / undamped.echo, abs=0.01
+    )
+    assert p.echo < 0.85 * undamped.echo

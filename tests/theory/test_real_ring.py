@@ -164,6 +164,12 @@ def test_the_papers_models_refuse_effects_by_name(call):
         IDEAL_ONLY[call](BEAM.replace(effects=OTHER | {"damping_rate": 1e-5}))
 
 
+@pytest.mark.parametrize("call", IDEAL_ONLY)
+def test_the_papers_models_refuse_a_second_kick_by_name(call):
+    with pytest.raises(ValueError, match="has no second_kick"):
+        IDEAL_ONLY[call](BEAM.replace(q=0, second_kick=1e-4))
+
+
 @pytest.mark.parametrize(
     ("effects", "message"),
     [
