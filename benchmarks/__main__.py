@@ -15,10 +15,10 @@ from llvmlite import binding
 
 from benchmarks import build, fitting, live, peak, peers, scaling, theory
 from benchmarks.rows import Row, table
-from echolib.tracking.simd import WIDTH
 from echolib.tracking.workers import thread_count
 
 RESULTS = Path(__file__).with_name("results.md")
+_VECTORS = {"avx512f": "AVX-512", "avx2": "AVX2"}
 _PACKAGES = ("numpy", "scipy", "numba", "accelerator-toolbox", "xsuite", "xtrack")
 
 
@@ -26,13 +26,17 @@ def hardware() -> str:
     cpuinfo = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", cpuinfo.read_text() if cpuinfo.exists() else "")
     processor = model[1] if model else platform.processor() or platform.machine()
+    features = binding.get_host_cpu_features()
+    vectors = next(
+        (name for key, name in _VECTORS.items() if features.get(key)), platform.machine()
+    )
     try:
         versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in _PACKAGES)
     except importlib.metadata.PackageNotFoundError as error:
         sys.exit(f'{error.name} is missing: run `make bench`, or `pip install ".[bench]"`')
     return (
         f"Measured on {thread_count()} cores of {processor} "
-        f"({binding.get_host_cpu_name()}, {64 * WIDTH}-bit vectors), under {platform.system()} "
+        f"({binding.get_host_cpu_name()}, {vectors}), under {platform.system()} "
         f"with Python {platform.python_version()}, {versions}.\n"
     )
 
@@ -47,9 +51,9 @@ SECTIONS: dict[str, Callable[[], str]] = {
     "fit": fitting.large_fits,
     "scaling": _rows(scaling.linearity, scaling.ten_million_particles),
     "waiting": _rows(scaling.starting, scaling.stopping),
-    "options": _rows(scaling.options),
+    "options": lambda: table(["Run", "Time over the first row's"], scaling.options()),
     "theory": _rows(theory.dqt_scan, theory.exact_centroid, theory.second_kick),
-    "peak": _rows(peak.share_of_peak),
+    "peak": peak.share_of_peak,
     "peers": peers.octupoles,
     "effects": peers.real_ring,
     "live": _rows(live.frame_rate),

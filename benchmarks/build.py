@@ -1,4 +1,4 @@
-"""How long the book takes to build, beside the first release on the same machine."""
+"""How long the book takes to build."""
 
 import json
 import os
@@ -12,7 +12,6 @@ from pathlib import Path
 from benchmarks.rows import Row, duration
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "de2bcc8"  # version 0.1.0
 # What would warm a cold build, tune it, or carry over from the `make` that runs this.
 _UNSET = ("NUMBA_", "OPENBLAS_", "OMP_", "MAKE")
 
@@ -32,11 +31,6 @@ def _make(target: str, folder: Path) -> float:
     start = time.perf_counter()
     _run("make", target, f"BIN={tools}", "--assume-old=.venv/.ready", folder=folder, env=env)
     return time.perf_counter() - start
-
-
-def _copy_release(folder: Path) -> None:
-    _run("git", "archive", "--output", f"{folder}.zip", RELEASE)
-    shutil.unpack_archive(f"{folder}.zip", folder)
 
 
 def _copy_checkout(folder: Path) -> None:
@@ -62,26 +56,19 @@ def _edit_code(path: Path) -> None:
 
 def building() -> list[Row]:
     """Time each build once. A cold one starts with no result and no compiled kernel."""
-    _run(sys.executable, "-c", "import matplotlib.pyplot")  # neither build pays for the fonts
+    _run(sys.executable, "-c", "import matplotlib.pyplot")  # the build does not pay for the fonts
     with tempfile.TemporaryDirectory() as scratch:
-        old, new = Path(scratch, "release"), Path(scratch, "checkout")
-        _copy_release(old)
-        _copy_checkout(new)
+        copy = Path(scratch)
+        _copy_checkout(copy)
         times = {
-            f"Cold build, {len(list(new.glob('chapters/*.ipynb')))} notebooks": _make("book", new)
+            f"Cold build, {len(list(copy.glob('chapters/*.ipynb')))} notebooks": _make("book", copy)
         }
-        names = _by_cost(new)
-        # Two costly ones, since a notebook whose cost is in shared results is quick to run again.
-        for kind, rank in (("median", len(names) // 2), ("costliest", -1), ("next costliest", -2)):
+        names = _by_cost(copy)
+        for kind, rank in (("median", len(names) // 2), ("costliest", -1)):
             name = names[rank]
-            _edit_code(new / "chapters" / f"{name}.ipynb")
-            times[f"Rebuild after editing the {kind} notebook, `{name}`"] = _make("book", new)
-        released = _make("book", old)
-        count = len(list(old.glob("chapters/*.ipynb")))
-    return [
-        Row(f"Cold build of version 0.1.0, {count} notebooks", duration(released)),
-        *(Row(what, f"{duration(t)}, {t / released:.2f} of 0.1.0's") for what, t in times.items()),
-    ]
+            _edit_code(copy / "chapters" / f"{name}.ipynb")
+            times[f"Rebuild after editing the {kind} notebook, `{name}`"] = _make("book", copy)
+    return [Row(what, duration(seconds)) for what, seconds in times.items()]
 
 
 def testing() -> list[Row]:

@@ -20,19 +20,23 @@ _K = 8 * math.pi * EXPERIMENT.tune_slope / (3 * _BETA * CELLS)
 _PHASE = 2 * math.pi * EXPERIMENT.tune / CELLS
 _C, _S = math.cos(_PHASE), math.sin(_PHASE)
 _X, _P = BEAM.real, EXPERIMENT.kick - BEAM.imag
+# echolib's recurrence works on the scaled x at two successive octupoles. The job's s·k is negative.
+_SCALE = math.sqrt(-_S * _K)
+_U, _V = _SCALE * _X, _SCALE * (_C * _X + _S * _P)
+_BLOCK = 1024  # particles that the plain numba loop takes through all turns together
 
 
 def in_echolib() -> dict[str, Job]:
-    def job() -> complex:
-        run = el.track(EXPERIMENT, N_TURNS + 1, ring=el.OctupoleRing(CELLS), particles=BEAM)
+    def job(n: int) -> complex:
+        run = el.track(EXPERIMENT, N_TURNS + 1, ring=el.OctupoleRing(CELLS), particles=BEAM[:n])
         return run.centroid[-1]
 
     return {f"{numba.get_num_threads()} threads": job}
 
 
 def in_numpy() -> dict[str, Job]:
-    def job() -> complex:
-        w = _X - 1j * _P
+    def job(n: int) -> complex:
+        w = _X[:n] - 1j * _P[:n]
         x, minus_p, cube = w.real, w.imag, np.empty(w.size)
         rotation, centroid = complex(_C, _S), np.empty(N_TURNS, complex)
         for turn in range(N_TURNS):
@@ -47,8 +51,8 @@ def in_numpy() -> dict[str, Job]:
             centroid[turn] = w.sum() / w.size
         return centroid[-1]
 
-    def real_job() -> complex:
-        x, p, a, b = _X.copy(), _P.copy(), np.empty(_X.size), np.empty(_X.size)
+    def real_job(n: int) -> complex:
+        x, p, a, b = _X[:n].copy(), _P[:n].copy(), np.empty(n), np.empty(n)
         centroid = np.empty(N_TURNS, complex)
         for turn in range(N_TURNS):
             if turn == _DELAY:
@@ -73,9 +77,8 @@ def in_numpy() -> dict[str, Job]:
 def in_numpy_with_the_recurrence() -> dict[str, Job]:
     """Lend NumPy the cheaper step, to tell what the step gains from what the compiler does."""
 
-    def job() -> complex:
-        scale = math.sqrt(-_S * _K)  # the job's s·k is negative
-        u, v, step = scale * _X, scale * (_C * _X + _S * _P), np.empty(_X.size)
+    def job(n: int) -> complex:
+        u, v, step = _U[:n].copy(), _V[:n].copy(), np.empty(n)
         centroid = np.empty(N_TURNS, complex)
         for turn in range(N_TURNS):
             if turn == _DELAY:
@@ -86,11 +89,44 @@ def in_numpy_with_the_recurrence() -> dict[str, Job]:
                 step *= v
                 np.subtract(step, u, out=u)
                 u, v = v, u
-            x, following = u.sum() / (scale * u.size), v.sum() / (scale * u.size)
+            x, following = u.sum() / (_SCALE * n), v.sum() / (_SCALE * n)
             centroid[turn] = complex(x, (_C * x - following) / _S)
         return centroid[-1]
 
     return {"two real arrays": job}
+
+
+@numba.njit(parallel=True, fastmath=True)
+def _plain_loop(u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """Return the sums of u and v by turn. The cells are a constant, and no loss is looked for."""
+    sums = np.zeros((len(u) // _BLOCK, N_TURNS, 2))
+    for block in numba.prange(len(sums)):  # type: ignore[attr-defined]
+        part = slice(block * _BLOCK, (block + 1) * _BLOCK)
+        us, vs = u[part].copy(), v[part].copy()
+        for turn in range(N_TURNS):
+            if turn == _DELAY:
+                for i in range(_BLOCK):
+                    vs[i] -= _S * _Q * us[i]
+            sum_u = sum_v = 0.0
+            for i in range(_BLOCK):
+                a, b = us[i], vs[i]
+                for _ in range(CELLS):
+                    a, b = b, b * (2 * _C + b * b) - a
+                us[i], vs[i] = a, b
+                sum_u += a
+                sum_v += b
+            sums[block, turn, 0], sums[block, turn, 1] = sum_u, sum_v
+    return sums
+
+
+def in_plain_numba() -> dict[str, Job]:
+    """Write the one job as a practised user of numba would, to tell what generality costs."""
+
+    def job(n: int) -> complex:
+        x, following = _plain_loop(_U[:n], _V[:n]).sum(axis=0)[-1] / (_SCALE * n)
+        return complex(x, (_C * x - following) / _S)
+
+    return {f"`prange`, {numba.get_num_threads()} threads": job}
 
 
 def in_pyat() -> dict[str, Job]:
@@ -103,9 +139,9 @@ def in_pyat() -> dict[str, Job]:
     quadrupole = at.ThinMultipole("quadrupole", [0, 0], [0, _Q / _BETA])
 
     def setting(**options: object) -> Job:
-        def job() -> complex:
-            r = np.zeros((6, _X.size), order="F")
-            r[0], r[1] = _X, _P / _BETA
+        def job(n: int) -> complex:
+            r = np.zeros((6, n), order="F")
+            r[0], r[1] = _X[:n], _P[:n] / _BETA
             ring.track(r, nturns=_DELAY, refpts=None, in_place=True, **options)
             quadrupole.track(r, in_place=True)
             ring.track(r, nturns=N_TURNS - _DELAY, refpts=None, in_place=True, **options)
@@ -141,8 +177,8 @@ def _xsuite_kernel(threads: int) -> tuple[Any, Any]:
     return context, line.tracker.track_kernel
 
 
-def _xsuite_settings(line: Callable[[], Any], run: Callable[[Any, Any], complex]) -> dict[str, Job]:
-    """Return `run(line, context)` on each of those kernels."""
+def _xsuite_settings(line: Callable[[], Any], run: Callable[..., complex]) -> dict[str, Job]:
+    """Return `run(line, context, n)` on each of those kernels."""
     import cffi
 
     def setting(threads: int) -> Job:
@@ -150,7 +186,7 @@ def _xsuite_settings(line: Callable[[], Any], run: Callable[[Any, Any], complex]
         if threads:
             del ring.config["XTRACK_GLOBAL_XY_LIMIT"]
         ring.build_tracker(_context=context, track_kernel=kernel)
-        return lambda: run(ring, context)
+        return functools.partial(run, ring, context)
 
     cores, settings = numba.get_num_threads(), {"serial": setting(0)}
     try:
@@ -168,8 +204,8 @@ def in_xsuite() -> dict[str, Job]:
         octupole = xt.Multipole(knl=[0, 0, 0, 6 * _K / _BETA], order=3)
         return xt.Line({"arc": arc, "octupole": octupole}, ["arc", "octupole"] * CELLS)
 
-    def run(ring: xt.Line, context: object) -> complex:
-        beam = xt.Particles(p0c=1e11, x=_X, px=_P / _BETA, _context=context)
+    def run(ring: xt.Line, context: object, n: int) -> complex:
+        beam = xt.Particles(p0c=1e11, x=_X[:n], px=_P[:n] / _BETA, _context=context)
         ring.track(beam, num_turns=_DELAY)
         beam.px -= _Q / _BETA * beam.x
         ring.track(beam, num_turns=N_TURNS - _DELAY)
@@ -179,9 +215,9 @@ def in_xsuite() -> dict[str, Job]:
 
 
 def real_ring_in_echolib() -> dict[str, Job]:
-    def job() -> complex:
+    def job(n: int) -> complex:
         turns = 2 * REAL_RING.delay + 1
-        return el.track(REAL_RING, turns, N_PARTICLES, ring=el.IdealRing()).centroid[-1]
+        return el.track(REAL_RING, turns, n, ring=el.IdealRing()).centroid[-1]
 
     return {f"{numba.get_num_threads()} threads": job}
 
@@ -200,8 +236,13 @@ def real_ring_in_xsuite() -> dict[str, Job]:
     rng = np.random.default_rng(0)
     start = {name: rng.normal(0, size, N_PARTICLES) for name, size in sizes.items()}
     start["px"] += e.kick / e.beta
-    seeded = xt.Particles(p0c=1e11, **start)
-    seeded._init_random_number_generator(rng.integers(1, 2**31, N_PARTICLES, dtype=np.uint32))
+    seeds = rng.integers(1, 2**31, N_PARTICLES, dtype=np.uint32)
+
+    @functools.cache
+    def seeded(n: int) -> xt.Particles:
+        beam = xt.Particles(p0c=1e11, **{name: values[:n] for name, values in start.items()})
+        beam._init_random_number_generator(seeds[:n])
+        return beam
 
     def line() -> xt.Line:
         turn = xt.LineSegmentMap(
@@ -218,8 +259,8 @@ def real_ring_in_xsuite() -> dict[str, Job]:
         )
         return xt.Line([turn])
 
-    def run(ring: xt.Line, context: object) -> complex:
-        beam = seeded.copy(_context=context)
+    def run(ring: xt.Line, context: object, n: int) -> complex:
+        beam = seeded(n).copy(_context=context)
         ring.track(beam, num_turns=e.delay)
         beam.px -= e.q / e.beta * beam.x
         beam.py += e.q / e.beta * beam.y

@@ -37,8 +37,8 @@ REAL_RING = EXPERIMENT.replace(
     ),
 )
 
-# A function that runs a job and returns the last turn's centroid.
-Job = Callable[[], complex]
+# A function that runs a job for its first n particles, and returns the last turn's centroid.
+Job = Callable[[int], complex]
 
 
 def best_times(

@@ -19,3 +19,7 @@ def table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
 
 def duration(seconds: float) -> str:
     return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{seconds * 1e3:.3g} ms"
+
+
+def ratio(value: float) -> str:
+    return f"{value:,.0f}×" if value >= 9.95 else f"{value:.1f}×"

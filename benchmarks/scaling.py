@@ -14,8 +14,8 @@ from collections.abc import Callable
 import numpy as np
 
 import echolib as el
-from benchmarks.job import EFFECTS, EXPERIMENT, N_TURNS, best_times
-from benchmarks.rows import Row, duration
+from benchmarks.job import EFFECTS, EXPERIMENT, best_times
+from benchmarks.rows import Row, duration, ratio
 
 _track = functools.partial(el.track, EXPERIMENT, progress=False)
 
@@ -35,26 +35,25 @@ def linearity() -> list[Row]:
         "particles": lambda: _track(10_000, 200_000),
         "turns": lambda: _track(100_000, 20_000),
     }
-    times = best_times(calls, rounds=3, seconds=0.1)
+    times = best_times(calls, rounds=2, seconds=0.1)
     times["paper"] /= 10
     rows = [Row("The paper's size: 20,000 particles, 10,000 turns", duration(times["paper"]))]
     for name in ("particles", "turns"):
-        ratio = times[name] / times["paper"]
-        rows.append(Row(f"Ten times the {name}", f"{ratio:.1f}× the time"))
+        rows.append(Row(f"Ten times the {name}", f"{times[name] / times['paper']:.1f}× the time"))
     return rows
 
 
 def ten_million_particles() -> list[Row]:
-    seconds, resident = _in_new_process(f"""
+    seconds, resident = _in_new_process("""
 import resource, echolib as el
 el.track(e(), 2, 2)
 start = now()
-el.track(e(), {N_TURNS}, 10**7, progress=False)
+el.track(e(), 1000, 10**7, progress=False)
 print(now() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """)
     gigabytes = resident * (1 if sys.platform == "darwin" else 1024) / 1e9
     return [
-        Row(f"10 million particles, {N_TURNS:,} turns", duration(seconds)),
+        Row("10 million particles, 1,000 turns", duration(seconds)),
         Row("The whole process's peak memory for that", f"{gigabytes:.2f} GB"),
     ]
 
@@ -78,7 +77,8 @@ def options() -> list[Row]:
         calls[f"A first-echo scan over 24 values of {name}, one seed"] = functools.partial(
             scan, **{name: values}
         )
-    return [Row(what, duration(seconds)) for what, seconds in best_times(calls, 3, 0.1).items()]
+    times = best_times(calls, rounds=3, seconds=0.1)
+    return [Row(what, ratio(seconds / times["Four octupoles"])) for what, seconds in times.items()]
 
 
 def starting() -> list[Row]:

@@ -54,14 +54,10 @@ def exact_centroid() -> list[Row]:
         "track": lambda: el.track(EXPERIMENT, turns.size, 20_000),
     }
     exact, with_effects, track = best_times(calls, rounds=4, seconds=0.25).values()
-
-    def against(time: float, other: float) -> str:
-        return f"{time / other:.1f}× the time: {duration(time)} against {duration(other)}"
-
-    what = "Exact centroid for 10,000 turns"
     return [
-        Row(f"{what}, against tracking 20,000 particles", against(exact, track)),
-        Row(f"{what} with every effect, against none", against(with_effects, exact)),
+        Row("Exact centroid for 10,000 turns", duration(exact)),
+        Row("… against tracking 20,000 particles", f"{exact / track:.2f}× the time"),
+        Row("… with every effect, against none", f"{with_effects / exact:.2f}× the time"),
     ]
 
 

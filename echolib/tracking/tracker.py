@@ -10,7 +10,7 @@ import numpy as np
 from echolib import _checks
 from echolib._checks import ComplexArray, FloatArray
 from echolib.experiment import Experiment
-from echolib.tracking import kernels
+from echolib.tracking import kernel
 from echolib.tracking.rings import Ring
 from echolib.tracking.workers import Workers
 
@@ -49,8 +49,8 @@ class Tracker:
         self._kicks = _kicks_by_next_turn(experiment, quad_kicks)
         self._aperture = _checks.real("aperture", _checks.positive("aperture", aperture), high=1e6)
         noise = _checks.real("noise", noise, low=0, high=self._aperture)
-        self._kernel = kernels.fastest(self.map, self._aperture, noise)
-        self._steps_per_turn = (self.map.cost + (16 if noise else 0)) * self._kernel.slowdown
+        self._advance = kernel.build(self.map, self._aperture, noise)
+        self._steps_per_turn = self.map.cost + (16 if noise else 0)
 
     def advance(
         self, beam: ComplexArray, turns: range, seed: int, moments: int, workers: Workers
@@ -60,8 +60,8 @@ class Tracker:
         The rows are the count of survivors and their sums up to the given order of `moments`.
         `beam` stands at the turn before the first, or at turn 0 itself. Lost particles become NaN.
         """
-        size, group = len(beam), self._kernel.group
-        batch = group * math.ceil(max(_MIN_BATCH, size / _MAX_BATCHES) / group)
+        size = len(beam)
+        batch = kernel.BLOCK * math.ceil(max(_MIN_BATCH, size / _MAX_BATCHES) / kernel.BLOCK)
         length = min(_PIECE_TURNS, max(1, _PIECE_STEPS // (batch * self._steps_per_turn)))
         key = int(np.random.default_rng([seed, 1]).integers(2**62))  # apart from the beam's
 
@@ -76,7 +76,7 @@ class Tracker:
             if part.start == self.experiment.delay + 1:  # neither pulse moves x, so they commute
                 particles.imag[:, 0] -= self.experiment.second_kick
             sums = np.zeros((len(part), _SUMS[moments]))
-            self._kernel.advance(particles.view(np.float64), part.start, key + first, sums)
+            self._advance(particles, part.start, key + first, sums)
             workers.report(len(particles) * len(part))
             return sums
 

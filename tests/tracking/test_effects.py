@@ -1,10 +1,11 @@
 """The other plane, the momentum, diffusion and damping in the ideal ring."""
 
+import numba
 import numpy as np
 import pytest
 
 import echolib as el
-from echolib.tracking import lanes
+from echolib.tracking import arithmetic
 from echolib.tracking.beams import Source
 
 BASE = el.Experiment(
@@ -23,7 +24,7 @@ EACH = {
     "damping_rate": {"damping_rate": 3e-4},
 }
 ALL = {key: value for one in EACH.values() for key, value in one.items()}
-ALL["other_growth_rate"] = 8e-4
+ALL |= {"other_growth_rate": 8e-4, "longitudinal_damping_rate": 5e-4}
 
 
 @pytest.mark.parametrize(
@@ -51,7 +52,7 @@ def test_a_turn_is_a_short_enough_step_for_fast_diffusion_and_damping(growth, da
 
 @pytest.mark.parametrize("ring", [IDEAL, el.IdealRing(other_tune=0.31, other_slope=800.0)])
 def test_several_kicks_act_on_both_planes(ring):
-    effects = el.Effects(**{**ALL, "growth_rate": 0, "other_growth_rate": 0, "damping_rate": 0})
+    effects = el.Effects(**{name: value for name, value in ALL.items() if "rate" not in name})
     e, kicks = BASE.replace(effects=effects, delay=30), {7: 0.2, 8: -0.1, 55: 0.15}
     run = el.track(e, 100, 200, 3, ring, quad_kicks=kicks)
 
@@ -74,7 +75,7 @@ def test_several_kicks_act_on_both_planes(ring):
     np.testing.assert_allclose(run.particles, w, rtol=0, atol=1e-12)
 
 
-@pytest.mark.parametrize(("synchrotron_tune", "rate"), [(0, 0.01), (0.02, 0.003), (0.1, 0.5)])
+@pytest.mark.parametrize(("synchrotron_tune", "rate"), [(0, 0.01), (0.02, 0.003), (0.1, 0.3)])
 @pytest.mark.parametrize(("first", "second"), [(8.0, 0.0), (0.0, 2e4)])
 def test_the_momentum_forgets_its_past_at_the_longitudinal_damping_rate(
     first, second, synchrotron_tune, rate
@@ -89,7 +90,11 @@ def test_the_momentum_forgets_its_past_at_the_longitudinal_damping_rate(
     )
     e, n, t = BASE.replace(tune=0, tune_slope=0, kick=0.05, effects=effects), 2**16, 50
     lags = np.subtract.outer(np.arange(t), np.arange(t))
-    covariance = 1e-6 * np.exp(-rate * abs(lags)) * np.cos(2 * np.pi * synchrotron_tune * lags)
+    c, s = np.cos(2 * np.pi * synchrotron_tune), np.sin(2 * np.pi * synchrotron_tune)
+    turn = np.array([[c, s], [-s, c]]) @ np.diag([np.exp(-2 * rate), 1])
+    covariance = (
+        1e-6 * np.array([np.linalg.matrix_power(turn, k)[0, 0] for k in range(t)])[abs(lags)]
+    )
     linear = np.exp(-2 * (np.pi * first) ** 2 * covariance.sum())
     quadratic = np.prod((1 - 2j * np.pi * second * np.linalg.eigvalsh(covariance)) ** -0.5)
 
@@ -111,15 +116,16 @@ def test_the_emittance_relaxes_to_its_equilibrium():
 
 
 def test_the_random_steps_have_a_gaussians_moments_and_are_independent():
-    starts = lanes.streams(np.arange(10**6, dtype=np.uint64))
+    n = 10**6
     with np.errstate(over="ignore"):
-        dice = [(lanes.counters(starts, turn), 1.0) for turn in (1, 2)]
-        rolls = lanes.roll(dice[0], 0), lanes.roll(dice[0], 1), lanes.roll(dice[1], 0)
-        steps = [lanes.gaussian(rolled, n, 2.0) / 2 for rolled in rolls for n in range(4)]
+        streams = arithmetic.stream(np.arange(n))
+    roll = numba.njit(lambda turn, which, s: arithmetic.roll((s, turn, s.copy()), n, which))
+    rolls = roll(1, 1, streams), roll(1, 2, streams), roll(2, 1, streams)
+    steps = [arithmetic.gaussian(bits, k, 2.0) / 2 for bits in rolls for k in range(4)]
     steps = np.array([*steps, np.roll(steps[0], 1)])
     for power, moment in enumerate([0, 1, 0, 3], 1):
         np.testing.assert_allclose((steps**power).mean(axis=1), moment, atol=0.004 * power)
-    for values in ([*steps, lanes.deviate(dice[0])], steps**2):
+    for values in ([*steps, arithmetic.deviate(roll(1, 0, streams))], steps**2):
         assert abs(np.triu(np.corrcoef(values), 1)).max() < 0.005
 
 

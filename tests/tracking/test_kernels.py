@@ -1,4 +1,4 @@
-"""The fast kernels against a plain step in NumPy."""
+"""The compiled kernel against a plain step in NumPy."""
 
 import json
 import os
@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import echolib as el
-from echolib.tracking import kernels
 
 BASE = el.Experiment(
     tune=0.245, tune_slope=-3009.0, beta=10.0, emittance=1e-7, kick=3e-3, q=0.08, delay=40
@@ -103,7 +102,7 @@ def test_evenly_placed_octupoles_are_equal_cells():
     np.testing.assert_allclose(placed.particles, cells.particles, rtol=0, atol=1e-13)
 
 
-@pytest.mark.parametrize("n", [5, 79, 80, 81, 4321])
+@pytest.mark.parametrize("n", [5, 1023, 1024, 1025, 4321])
 def test_any_number_of_particles(n):
     run = el.track(BASE, 60, particles=beam(n), record_emittance=True)
     assert_same(run, plain(BASE, el.OctupoleRing(), beam(n), 60))
@@ -150,22 +149,18 @@ def test_particles_that_reach_nan_within_a_turn_are_lost(tune):
 @pytest.mark.parametrize(
     ("e", "options"),
     [
-        *((BASE, {"ring": ring}) for ring in RINGS),
-        (BASE.replace(tune_slope=3009.0), {}),
         (BASE, {"noise": 1e-5}),
         (BASE, {"noise": 1e-5, "ring": el.IdealRing()}),
         (BASE.replace(effects=EFFECTS), {"ring": el.IdealRing()}),
     ],
 )
-def test_the_plain_kernel_gives_the_same_answer(e, options, monkeypatch):
-    def run():
-        with pytest.warns(UserWarning, match="lost"):
-            more = {"aperture": 5e-3, "quad_kicks": {9: 0.1}, "record_emittance": True}
-            return el.track(e, 90, 2500, **more, **options)
-
-    fast = run()
-    monkeypatch.setattr(kernels, "fastest", kernels.plain)
-    assert_same(run(), (fast.centroid, fast.emittance, fast.particles))
+def test_a_loss_leaves_the_survivors_their_own_random_steps(e, options):
+    everyone = el.track(e, 90, 2500, **options).particles
+    with pytest.warns(UserWarning, match="lost"):
+        survivors = el.track(e, 90, 2500, aperture=5e-3, **options).particles
+    nearest = abs(survivors[:, None] - everyone).argmin(axis=1)
+    np.testing.assert_allclose(survivors, everyone[nearest], rtol=0, atol=1e-14)
+    assert (np.diff(nearest) > 0).all() and 100 < survivors.size < 2450
 
 
 def in_new_process(code, **environment):
@@ -181,29 +176,11 @@ def in_new_process(code, **environment):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("breakage", "environment", "reason"),
-    [
-        ("", {"NUMBA_DISABLE_JIT": "1"}, "NUMBA_DISABLE_JIT"),
-        ("sys.modules['echolib.tracking.simd'] = None", {}, "ModuleNotFoundError"),
-        ("import echolib.tracking.simd as simd; del simd.cgutils", {}, "cgutils"),
-    ],
-)
-def test_without_the_vector_kernel_tracking_goes_on_and_says_so_once(
-    breakage, environment, reason, tmp_path
-):
-    code = f"""
-import warnings
-{breakage}
-with warnings.catch_warnings(record=True) as caught:
-    warnings.simplefilter("always")
-    x = el.track(e, 90, 333).centroid.real.tolist()
-    el.scan(e, q=[0.1, 0.2], n_particles=9, ring=el.IdealRing())
-print(json.dumps([x, [str(warning.message) for warning in caught]]))
-"""
-    x, (message,) = in_new_process(code, NUMBA_CACHE_DIR=str(tmp_path), **environment)
-    assert "plain kernel" in message and reason in message
-    np.testing.assert_allclose(x, el.track(BASE, 90, 333).centroid.real, atol=1e-14)
+def test_without_the_compiler_the_same_code_gives_the_same_answer():
+    call = f"el.track(e.replace(effects={EFFECTS!r}), 90, 33, ring=el.IdealRing(), noise=1e-5)"
+    code = f"print({call}.centroid.real.tolist())"
+    x = in_new_process(code, NUMBA_DISABLE_JIT="1", PYTHONWARNINGS="error::RuntimeWarning")
+    np.testing.assert_allclose(x, in_new_process(code), rtol=0, atol=1e-14)
 
 
 @pytest.mark.slow
@@ -233,10 +210,10 @@ def test_a_processor_with_narrow_vectors_and_no_fused_multiply_add_agrees(tmp_pa
 @pytest.mark.slow
 def test_a_second_process_compiles_nothing(tmp_path):
     code = """
-from echolib.tracking.vector_kernel import compiled_loop
+from echolib.tracking.kernel import compiled_loop
 el.track(e, 5, 5)
 turn = el.OctupoleRing().turn_map(e)
-print(len(compiled_loop(turn.step, turn.prepare, False).stats.cache_hits))
+print(len(compiled_loop(turn.step, turn.prepare).stats.cache_hits))
 """
     assert [in_new_process(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)] == [0, 1]
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import echolib as el
-from echolib.tracking.lanes import inlined
+from echolib.tracking.arithmetic import inlined
 from echolib.tracking.rings import TurnMap
 
 BASE = el.Experiment(
@@ -15,10 +15,12 @@ BASE = el.Experiment(
 
 
 @inlined
-def henon(x, p, rows, ring, dice):
+def henon(rows, n, ring, dice):
     c, s, k = ring
-    x, p = c * x + s * p, c * p - s * x
-    return x, p - k * x * x
+    for i in range(n):
+        x, p = rows[0, i], rows[1, i]
+        x, p = c * x + s * p, c * p - s * x
+        rows[0, i], rows[1, i] = x, p - k * x * x
 
 
 @dataclasses.dataclass(frozen=True)

@@ -8,14 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from echolib import _checks
-from echolib._checks import ComplexArray
+from echolib._checks import ComplexArray, FloatArray
 from echolib.experiment import Experiment
-from echolib.tracking.lanes import Dice, Group, Rows, cos_sin, gaussian, inlined, load, roll, store
+from echolib.tracking.arithmetic import Bits, Dice, cos_sin, gaussian, half_angle, inlined, roll
 from echolib.tracking.rings.base import Ring, TurnMap
 
 _EFFECTS = ("chromaticity", "second_chromaticity", "cross_slope", "growth_rate", "damping_rate")
-# The rows of a real ring: the other plane, δ/σ_δ and its conjugate, and the other plane's phase.
-_Y, _PY, _DELTA, _LAG, _PHASE = range(5)
+# The rows of a real ring: both planes, δ/σ_δ and its conjugate, and the other plane's phase.
+_X, _P, _Y, _PY, _DELTA, _LAG, _PHASE = range(7)
+_SIZE, _TUNE = 8, 9  # its spare rows
+_COS, _SIN = 2, 3  # the spare rows of a ring without effects
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -41,7 +43,7 @@ class IdealRing(Ring):
     def turn_map(self, experiment: Experiment) -> TurnMap:
         if not experiment.effects.active:
             ring = experiment.tune % 1, experiment.tune_slope / (2 * experiment.beta)
-            return TurnMap(_rotate, ring, cost=1, prepare=_find_rotation)
+            return TurnMap(_rotate, ring, cost=1, prepare=_find_rotation, spare_rows=2)
         tune = experiment.tune if self.other_tune is None else self.other_tune
         slope = experiment.tune_slope if self.other_slope is None else self.other_slope
         return TurnMap(
@@ -49,24 +51,28 @@ class IdealRing(Ring):
             _real_ring(experiment, tune, slope),
             planes=2,
             tallies=1,
+            spare_rows=2,
             quadrupole=functools.partial(_kick_other_plane, experiment.effects.beta_ratio),
             effects=_EFFECTS,
         )
 
 
 @inlined
-def _find_rotation(x: Group, p: Group, rows: Rows, ring: tuple[float, float]) -> None:
+def _find_rotation(rows: FloatArray, n: int, ring: tuple[float, float]) -> None:
     """Keep cos and sin of each particle's turn, which change only with its action."""
     tune, detuning = ring
-    c, s = cos_sin(tune + detuning * (x * x + p * p))
-    store(rows, 0, c)
-    store(rows, 1, s)
+    for i in range(n):
+        x, p = rows[_X, i], rows[_P, i]
+        rows[_COS, i], rows[_SIN, i] = half_angle(tune + detuning * (x * x + p * p))
+    for i in range(n):
+        rows[_COS, i], rows[_SIN, i] = cos_sin(rows[_COS, i], rows[_SIN, i])
 
 
 @inlined
-def _rotate(x: Group, p: Group, rows: Rows, ring: object, dice: Dice) -> tuple[Group, Group]:
-    c, s = load(rows, 0), load(rows, 1)
-    return c * x + s * p, c * p - s * x
+def _rotate(rows: FloatArray, n: int, ring: object, dice: Dice) -> None:
+    for i in range(n):
+        x, p, c, s = rows[_X, i], rows[_P, i], rows[_COS, i], rows[_SIN, i]
+        rows[_X, i], rows[_P, i] = c * x + s * p, c * p - s * x
 
 
 class _Plane(NamedTuple):
@@ -84,9 +90,10 @@ class _RealRing(NamedTuple):
     decay: float  # of an amplitude in one turn
     linear: float  # ξ₁σ_δ
     quadratic: float  # ξ₂σ_δ²/2
-    c: float  # cosine of the synchrotron phase of one turn, times the turn's longitudinal decay
-    s: float  # the same with its sine
-    emission: float  # rms of the random step of δ/σ_δ, and of its conjugate, that makes up for it
+    c: float  # cosine of the synchrotron phase of one turn
+    s: float  # its sine
+    delta_decay: float  # of δ in one turn. Radiation does not move a particle along the bunch.
+    emission: float  # rms of the random step of δ/σ_δ that keeps the spread as it is
 
 
 def _real_ring(e: Experiment, other_tune: float, other_slope: float) -> _RealRing:
@@ -107,7 +114,6 @@ def _real_ring(e: Experiment, other_tune: float, other_slope: float) -> _RealRin
     y_offset = rest * effects.other_growth_rate * effects.other_emittance
     y_scale, cross = weight * effects.other_emittance / 2, effects.cross_slope
     synchrotron_phase = 2 * math.pi * effects.synchrotron_tune
-    longitudinal_decay = math.exp(-effects.longitudinal_damping_rate)
     return _RealRing(
         x=_Plane(
             tune=e.tune % 1 + e.tune_slope * x_offset + cross * y_offset,
@@ -124,55 +130,76 @@ def _real_ring(e: Experiment, other_tune: float, other_slope: float) -> _RealRin
         decay=math.exp(-gamma),
         linear=effects.chromaticity * effects.momentum_spread,
         quadratic=effects.second_chromaticity * effects.momentum_spread**2 / 2,
-        c=longitudinal_decay * math.cos(synchrotron_phase),
-        s=longitudinal_decay * math.sin(synchrotron_phase),
-        emission=math.sqrt(-math.expm1(-2 * effects.longitudinal_damping_rate)),
+        c=math.cos(synchrotron_phase),
+        s=math.sin(synchrotron_phase),
+        delta_decay=math.exp(-2 * effects.longitudinal_damping_rate),
+        emission=math.sqrt(-math.expm1(-4 * effects.longitudinal_damping_rate)),
     )
 
 
 @inlined
-def _relax(
-    x: Group, p: Group, decay: float, noise: float, rolled: Dice, first: int
-) -> tuple[Group, Group, Group]:
-    """Return x and p after a turn of damping and diffusion, and the plane's size."""
-    size = x * x + p * p
-    if noise:
-        x = decay * x + gaussian(rolled, first, noise)
-        p = decay * p + gaussian(rolled, first + 1, noise)
+def _real_turn(rows: FloatArray, n: int, ring: _RealRing, dice: Dice) -> None:
+    """Let each effect in turn move its own coordinates and add to the tune, and then rotate."""
+    bits = roll(dice, n if ring.x.noise or ring.y.noise else 0, 1)
+    _relax(rows, n, _X, ring.decay, ring.x.noise, bits, _SIZE)
+    if ring.x.by_other_size:
+        _relax(rows, n, _Y, ring.decay, ring.y.noise, bits, _TUNE)
+        # The other plane is held in a frame that turns with it, so its rotation is only added up.
+        for i in range(n):
+            x_size, y_size = rows[_SIZE, i], rows[_TUNE, i]
+            phase = rows[_PHASE, i] + ring.y.tune
+            rows[_PHASE, i] = phase + ring.y.by_own_size * y_size + ring.y.by_other_size * x_size
+            tune = ring.x.tune + ring.x.by_own_size * x_size
+            rows[_TUNE, i] = tune + ring.x.by_other_size * y_size
     else:
-        x, p = decay * x, decay * p
-    return x, p, size + x * x + p * p
+        for i in range(n):
+            rows[_TUNE, i] = ring.x.tune + ring.x.by_own_size * rows[_SIZE, i]
+    if ring.linear or ring.quadratic:
+        _move_momentum(rows, n, ring, dice)
+    for i in range(n):
+        rows[_SIZE, i], rows[_TUNE, i] = half_angle(rows[_TUNE, i])
+    for i in range(n):
+        x, p, (c, s) = rows[_X, i], rows[_P, i], cos_sin(rows[_SIZE, i], rows[_TUNE, i])
+        rows[_X, i], rows[_P, i] = c * x + s * p, c * p - s * x
 
 
 @inlined
-def _real_turn(x: Group, p: Group, rows: Rows, ring: _RealRing, dice: Dice) -> tuple[Group, Group]:
-    """The other plane is held in a frame that turns with it, so its rotation is only added up."""
-    rolled = roll(dice, 0) if ring.x.noise or ring.y.noise else dice
-    x, p, x_size = _relax(x, p, ring.decay, ring.x.noise, rolled, 0)
-    tune = ring.x.tune + ring.x.by_own_size * x_size
-    if ring.x.by_other_size:
-        y, py = load(rows, _Y), load(rows, _PY)
-        y, py, y_size = _relax(y, py, ring.decay, ring.y.noise, rolled, 2)
-        store(rows, _Y, y)
-        store(rows, _PY, py)
-        phase = load(rows, _PHASE) + ring.y.tune
-        store(rows, _PHASE, phase + ring.y.by_own_size * y_size + ring.y.by_other_size * x_size)
-        tune = tune + ring.x.by_other_size * y_size
-    if ring.linear or ring.quadratic:
-        delta, lag = load(rows, _DELTA), load(rows, _LAG)
-        tune = tune + delta * (ring.linear + ring.quadratic * delta)
-        delta, lag = ring.c * delta + ring.s * lag, ring.c * lag - ring.s * delta
-        if ring.emission:
-            rolled = roll(dice, 1)
-            delta = delta + gaussian(rolled, 0, ring.emission)
-            lag = lag + gaussian(rolled, 1, ring.emission)
-        store(rows, _DELTA, delta)
-        store(rows, _LAG, lag)
-    c, s = cos_sin(tune)
-    return c * x + s * p, c * p - s * x
+def _relax(
+    rows: FloatArray, n: int, plane: int, decay: float, noise: float, bits: Bits, size: int
+) -> None:
+    """Give rows `plane` and `plane` + 1 a turn of damping and diffusion, and fill row `size`."""
+    if noise:
+        for i in range(n):
+            x, p = rows[plane, i], rows[plane + 1, i]
+            before = x * x + p * p
+            x = decay * x + gaussian(bits[i], plane, noise)
+            p = decay * p + gaussian(bits[i], plane + 1, noise)
+            rows[plane, i], rows[plane + 1, i], rows[size, i] = x, p, before + x * x + p * p
+    else:
+        for i in range(n):
+            x, p = rows[plane, i], rows[plane + 1, i]
+            rows[size, i] = (1 + decay * decay) * (x * x + p * p)
+            rows[plane, i], rows[plane + 1, i] = decay * x, decay * p
+
+
+@inlined
+def _move_momentum(rows: FloatArray, n: int, ring: _RealRing, dice: Dice) -> None:
+    """Add the chromatic tune, and give δ a turn of damping, emission and then oscillation."""
+    for i in range(n):
+        delta, lag = rows[_DELTA, i], rows[_LAG, i]
+        rows[_TUNE, i] += delta * (ring.linear + ring.quadratic * delta)
+        delta *= ring.delta_decay
+        rows[_DELTA, i] = ring.c * delta + ring.s * lag
+        rows[_LAG, i] = ring.c * lag - ring.s * delta
+    if ring.emission:  # the oscillation is linear, so it can act on the random step apart
+        bits = roll(dice, n, 2)
+        for i in range(n):
+            emitted = gaussian(bits[i], 0, ring.emission)
+            rows[_DELTA, i] += ring.c * emitted
+            rows[_LAG, i] -= ring.s * emitted
 
 
 def _kick_other_plane(beta_ratio: float, further: ComplexArray, q: float) -> None:
     """Kick it by -q·beta_ratio. The kick is found in the ring's frame, and turned back."""
-    other, rotation = further[:, _Y // 2], np.exp(2j * np.pi * further[:, _PHASE // 2].real)
+    other, rotation = further[:, 0], np.exp(2j * np.pi * further[:, -1].real)
     other -= 1j * q * beta_ratio * (other * rotation).real * rotation.conj()

@@ -10,7 +10,7 @@ import numpy as np
 from echolib import _checks
 from echolib._checks import FloatArray
 from echolib.experiment import Experiment
-from echolib.tracking.lanes import Dice, Group, Rows, inlined
+from echolib.tracking.arithmetic import Dice, inlined
 from echolib.tracking.rings.base import Ring, TurnMap
 
 MAX_CELLS = 1024
@@ -72,25 +72,32 @@ def _by_recurrence(cells: int, phase: float, k: float) -> TurnMap:
     return TurnMap(step, (cells, 2 * c), (scale, scale * c, scale * s), cost=cells)
 
 
+@inlined
+def _recurrence(rows: FloatArray, n: int, cells: int, trace: float, sign: float) -> None:
+    """Take two cells to a pass along the rows.
+
+    One cell would leave the processor waiting for memory, and four for its own earlier results.
+    """
+    for _ in range(cells // 2):
+        for i in range(n):
+            u, v = rows[0, i], rows[1, i]
+            u = v * (trace + sign * v * v) - u
+            rows[0, i], rows[1, i] = u, u * (trace + sign * u * u) - v
+    if cells % 2:
+        for i in range(n):
+            u, v = rows[0, i], rows[1, i]
+            rows[0, i], rows[1, i] = v, v * (trace + sign * v * v) - u
+
+
 # One step for each sign, which as a constant of the ring would cost a third operation.
 @inlined
-def _recurrence_minus(
-    u: Group, v: Group, rows: Rows, ring: tuple[int, float], dice: Dice
-) -> tuple[Group, Group]:
-    cells, trace = ring
-    for _ in range(cells):
-        u, v = v, v * (trace - v * v) - u
-    return u, v
+def _recurrence_minus(rows: FloatArray, n: int, ring: tuple[int, float], dice: Dice) -> None:
+    _recurrence(rows, n, ring[0], ring[1], -1.0)
 
 
 @inlined
-def _recurrence_plus(
-    u: Group, v: Group, rows: Rows, ring: tuple[int, float], dice: Dice
-) -> tuple[Group, Group]:
-    cells, trace = ring
-    for _ in range(cells):
-        u, v = v, v * (trace + v * v) - u
-    return u, v
+def _recurrence_plus(rows: FloatArray, n: int, ring: tuple[int, float], dice: Dice) -> None:
+    _recurrence(rows, n, ring[0], ring[1], 1.0)
 
 
 class _Shears(NamedTuple):
@@ -117,11 +124,22 @@ def _by_shears(arcs: FloatArray, k: float) -> TurnMap:
 
 
 @inlined
-def _shears(u: Group, v: Group, rows: Rows, ring: _Shears, dice: Dice) -> tuple[Group, Group]:
+def _shears(rows: FloatArray, n: int, ring: _Shears, dice: Dice) -> None:
     last = len(ring.drifts) - 1
-    for arc in range(last):
-        u = u + ring.drifts[arc] * v
-        v = v - u * (ring.lenses[arc] + u * u)
-    u = u + ring.drifts[last] * v
-    v = v - ring.lenses[last] * u
-    return ring.parity * u, ring.parity * v
+    for arc in range(last - 1):
+        drift, lens = ring.drifts[arc], ring.lenses[arc]
+        for i in range(n):
+            rows[0, i], rows[1, i] = _to_octupole(rows[0, i], rows[1, i], drift, lens)
+    # The last octupole shares its pass along the rows with the arc from there to the monitor.
+    drift, lens = ring.drifts[last - 1], ring.lenses[last - 1]
+    last_drift, last_lens = ring.drifts[last], ring.lenses[last]
+    for i in range(n):
+        u, v = _to_octupole(rows[0, i], rows[1, i], drift, lens)
+        u = u + last_drift * v
+        rows[0, i], rows[1, i] = ring.parity * u, ring.parity * (v - last_lens * u)
+
+
+@inlined
+def _to_octupole(u: float, v: float, drift: float, lens: float) -> tuple[float, float]:
+    u = u + drift * v
+    return u, v - u * (lens + u * u)
