@@ -9,10 +9,14 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesse
 PIN := uv pip compile --quiet --universal --python-version 3.11 --no-annotate \
 	--custom-compile-command "make pins" pyproject.toml
 
-.PHONY: book quick test lint lab xsuite bench picture pins clean
+.PHONY: book pdf quick test lint lab xsuite bench picture pins clean
 
 book: $(VENV)/.ready
 	$(BIN)/jupyter-book build --warningiserror .
+
+# Needs Chromium. It fails on raw TeX, clipped content or a link that leads nowhere.
+pdf: book
+	PYTHONPATH=_ext $(BIN)/python -m publish.pdf .
 
 quick: $(VENV)/.ready
 	$(PYTEST) -m "not slow" tests --ignore tests/browser

@@ -36,3 +36,4 @@ parts:
       - file: chapters/interface
       - file: chapters/formats
       - file: chapters/performance
+      - file: chapters/contributing

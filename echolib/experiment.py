@@ -78,7 +78,11 @@ class Effects:
         return f"Effects({', '.join(f'{f.name}={getattr(self, f.name)!r}' for f in given)})"
 
     def replace(self, **changes: float) -> "Effects":
-        """Return a copy with some effects changed."""
+        """Return a copy with some effects changed.
+
+        Args:
+            **changes: New values of any attributes, in their units.
+        """
         return Effects(**{**vars(self), **changes})
 
     @property
@@ -171,7 +175,11 @@ class Experiment(_results.Result):
         _checks.real("q * tune_slope * emittance * delay", self.Q)
 
     def replace(self, **changes: Any) -> "Experiment":  # noqa: ANN401
-        """Return a copy with some parameters changed."""
+        """Return a copy with some parameters changed.
+
+        Args:
+            **changes: New values of any attributes, in their units.
+        """
         return Experiment(**{**vars(self), **changes})
 
     @property

@@ -34,7 +34,14 @@ class QuadratureError(ValueError):
 
 
 def H(m: int, n: int, s: complex, Q: float) -> mpc:
-    """Return H_mn(s, Q) = ∫ z^m exp(-sz) J_n(Qz) dz, Eq. (2.27), for Re s > 0."""
+    """Return H_mn(s, Q) = ∫ z^m exp(-sz) J_n(Qz) dz, Eq. (2.27), for Re s > 0.
+
+    Args:
+        m: The power of the action z = J/ε, a whole number from 0.
+        n: The order of the Bessel function, a whole number from 0.
+        s: The complex rate of the exponential, dimensionless.
+        Q: The scaled quadrupole kick qη, dimensionless.
+    """
     m, n = _checks.whole("m", m, high=_MAX_INDEX), _checks.whole("n", n, high=_MAX_INDEX)
     s, Q = _exponent(s), _checks.real("Q", Q)
     return _result(
@@ -48,7 +55,13 @@ def H(m: int, n: int, s: complex, Q: float) -> mpc:
 
 
 def Z(k: int, s: complex, a: float) -> mpc:
-    """Return Z_k(s) = exp(-a²/2) ∫ √z exp(-sz) I_k(a√(2z)) dz, for odd k and Re s > 0."""
+    """Return Z_k(s) = exp(-a²/2) ∫ √z exp(-sz) I_k(a√(2z)) dz, for odd k and Re s > 0.
+
+    Args:
+        k: The order of the Bessel function, an odd number from 1.
+        s: The complex rate of the exponential, dimensionless.
+        a: The dipole kick in beam sizes.
+    """
     if _checks.whole("k", k, 1, 2 * _MAX_INDEX) % 2 == 0:
         raise ValueError(f"k must be odd, got {k}")
     k, s, a = int(k), _exponent(s), _mp.mpf(_checks.real("a", a, low=0))
@@ -58,7 +71,10 @@ def Z(k: int, s: complex, a: float) -> mpc:
 def dqt_echo(experiment: Experiment, order: int = 1, turn: float | None = None) -> mpc:
     """Return the term of Eq. (3.10) for echo `order`, as a complex centroid ⟨x - ip⟩ in m.
 
-    `turn` counts from the dipole kick. By default it is 2nτ, the centre of the echo.
+    Args:
+        experiment: The beam and the kicks, in a ring with no effects.
+        order: The number n of the echo, from 1.
+        turn: Time since the dipole kick, in turns. The default is 2nτ, the centre of the echo.
     """
     n = _checks.whole("order", order, 1, _MAX_INDEX)
     if turn is None:
@@ -67,7 +83,12 @@ def dqt_echo(experiment: Experiment, order: int = 1, turn: float | None = None) 
 
 
 def decoherence(experiment: Experiment, turn: float) -> mpc:
-    """Return the centroid ⟨x - ip⟩ in m without a quadrupole kick: the integral in Eq. (A.6)."""
+    """Return the centroid ⟨x - ip⟩ in m without a quadrupole kick: the integral in Eq. (A.6).
+
+    Args:
+        experiment: The beam and the kicks, in a ring with no effects.
+        turn: Time since the dipole kick, in turns.
+    """
     return _term(experiment, 0, 0.0, _checks.real("turn", turn, low=0))
 
 
@@ -75,6 +96,9 @@ def tune_spread(experiment: Experiment) -> mpf:
     """Return the rms tune spread after the dipole kick, from the moments in Eq. (3.2).
 
     The mean of the distribution (3.1) over the angle is exp(-z - a²/2)·I₀(a√(2z)).
+
+    Args:
+        experiment: The beam and the kicks, in a ring with no effects.
     """
     _, a, mu = _beam(experiment)
 
@@ -92,6 +116,9 @@ def contour(delta: float) -> mpc:
 
     The tails beyond |ξ| = 2 wave without end, so each is turned through a right angle, to where
     the exponential decays. They sweep over no pole.
+
+    Args:
+        delta: δ = (f - ν)/μ: how far a tune f lies from the bare tune, in tune shifts.
     """
     delta = _checks.real("delta", delta)
     up = 1j if delta >= 0 else -1j

@@ -2,9 +2,7 @@
 
 import ast
 import importlib.metadata
-import inspect
 import json
-import re
 import subprocess
 import sys
 import tomllib
@@ -13,8 +11,6 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
-
-import echolib as el
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
@@ -56,13 +52,6 @@ def test_imports_run_one_way(layer):
     assert {name[1] for name in names if name[0] == "echolib"} <= MAY_IMPORT[layer] | {layer}
     for path in set(paths) - DRAW:
         assert not BOOK_TOOLS & {name.split(".")[0] for name in imported(path)}, path
-
-
-def test_every_public_name_loads_and_is_documented():
-    page = (ROOT / "chapters/interface.md").read_text(encoding="utf-8")
-    for name in el.__all__:
-        assert callable(getattr(el, name)) or inspect.ismodule(getattr(el, name))
-        assert re.search(rf"[`.]{name}\b", page), name
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("chapters/*.ipynb")), ids=lambda path: path.stem)

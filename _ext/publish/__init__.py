@@ -2,7 +2,7 @@
 
 from sphinx.application import Sphinx
 
-_PARTS = ("downloads", "edition")
+_PARTS = ("downloads", "edition", "reference")
 
 
 def setup(app: Sphinx) -> dict[str, bool]:

@@ -13,6 +13,7 @@ from sphinx.application import Sphinx
 from sphinx.config import Config
 
 import echolib
+from publish import pdf
 
 
 def _git(folder: Path, *arguments: str) -> str:
@@ -50,6 +51,10 @@ def configure(app: Sphinx, config: Config) -> None:
     (commit, changed), repository = _commit(Path(app.srcdir)), _repository()
     theme = config.html_theme_options
     theme["extra_footer"] += f'<p class="echo-edition">{_stamp(commit, changed, repository)}</p>'
+    theme["extra_footer"] += pdf.PLACE_OF_LINK
+    config.templates_path = [*config.templates_path, str(Path(__file__).with_name("templates"))]
+    theme["primary_sidebar_end"] = ["pdf-link.html"]
+    config.html_context["place_of_pdf_link"] = pdf.PLACE_OF_LINK
     # The commit, not a branch, so that Binder opens the very notebook that the page shows.
     theme.update(repository_url=repository, repository_branch=commit or "HEAD")
     if repository:
@@ -60,6 +65,11 @@ def configure(app: Sphinx, config: Config) -> None:
         }
 
 
+def drop_old_pdf(app: Sphinx) -> None:
+    Path(app.outdir, pdf.NAME).unlink(missing_ok=True)
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("config-inited", configure, priority=100)  # before the theme reads its options
+    app.connect("builder-inited", drop_old_pdf)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

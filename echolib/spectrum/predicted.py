@@ -21,7 +21,12 @@ _WITH_EFFECTS = "take echo_spectrum of the exact centroid"
 
 
 def linear_transform(experiment: Experiment, tunes: ArrayLike) -> ComplexArray:
-    """Return ∫ exp(2πi·tune·t) A_F(t) dt near the betatron tune, in turns: Eq. (5.2), corrected."""
+    """Return ∫ exp(2πi·tune·t) A_F(t) dt near the betatron tune, in turns: Eq. (5.2), corrected.
+
+    Args:
+        experiment: The ring, the beam and the kicks.
+        tunes: Tunes near that of the experiment, with the same integer part.
+    """
     delta = _delta(experiment, tunes)
     phase = np.exp(4j * np.pi * np.asarray(tunes) * experiment.delay)
     return 1j * phase * delta**2 * np.exp(-delta) / (4 * abs(experiment.mu))
@@ -62,6 +67,9 @@ def centre_shift(experiment: Experiment) -> float:
     """Return 3ν′ε/(1 + Q²), the shift of the tune at the centre of the echo, Eq. (5.6).
 
     As in the paper, ε and Q include the growth of the emittance, Eqs. (2.44) and (2.45).
+
+    Args:
+        experiment: The ring, the beam and the kicks.
     """
     refuse_effects(experiment, "Eq. (5.6)", _WITH_EFFECTS)
     growth = experiment.final_emittance / experiment.emittance

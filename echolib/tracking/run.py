@@ -47,7 +47,11 @@ class Run:
         return self._emittance
 
     def echo_peak(self, order: int = 1) -> float:
-        """Return the largest |centroid| in `experiment.echo_window(order)`, over the kick."""
+        """Return the largest |centroid| in `experiment.echo_window(order)`, over the kick.
+
+        Args:
+            order: The number n of the echo, from 1.
+        """
         window = self.experiment.echo_window(order)
         if window.stop > self.centroid.size:
             raise ValueError(

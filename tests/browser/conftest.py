@@ -8,7 +8,6 @@ import contextlib
 import functools
 import http.server
 import os
-import shutil
 import threading
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,8 +16,9 @@ import pytest
 from playwright.sync_api import Page, sync_playwright
 from sphinx_external_toc.parsing import parse_toc_yaml
 
+from publish.pdf.printing import find_chromium
+
 SOURCE = Path(os.environ.get("ECHOLIB_BOOK") or Path(__file__).parents[2]).resolve()
-BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 
 
 def pytest_generate_tests(metafunc):
@@ -31,7 +31,7 @@ def pytest_generate_tests(metafunc):
 @pytest.fixture(scope="module")
 def browser():
     chosen = os.environ.get("ECHOLIB_CHROMIUM")
-    path = next(filter(None, map(shutil.which, [chosen] if chosen else BROWSERS)), None)
+    path = find_chromium()
     if path is None and chosen:
         pytest.fail(f"ECHOLIB_CHROMIUM={chosen} is not a program", pytrace=False)
     if path is None:

@@ -47,7 +47,11 @@ class OctupoleRing(Ring):
         object.__setattr__(self, "cells", cells)
 
     def strength(self, experiment: Experiment) -> float:
-        """Return k = 8πν′/(3β·cells), in 1/m², which gives the slope ν′ to first order."""
+        """Return k = 8πν′/(3β·cells), in 1/m², which gives the slope ν′ to first order.
+
+        Args:
+            experiment: Supplies the tune slope ν′ and the beta function β.
+        """
         k = 8 * math.pi * experiment.tune_slope / (3 * experiment.beta * self.cells)
         return _checks.real("tune_slope / beta", k)
 

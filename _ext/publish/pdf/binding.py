@@ -1,0 +1,91 @@
+"""Join the printed pages of the site into one PDF, with bookmarks and links that stay inside it."""
+
+import functools
+from collections.abc import Iterator, Sequence
+from typing import Any
+from urllib.parse import unquote, urldefrag
+
+from pypdf import PdfReader, PdfWriter
+from pypdf.constants import PageLabelStyle
+from pypdf.generic import ArrayObject, Fit, NameObject
+
+from publish.pdf.printing import Printed
+
+_TOP_MARGIN = 22 / 25.4 * 72  # pt, as in print.css
+
+
+@functools.cache
+def _anchors(pdf: PdfReader) -> dict[str, tuple[int, Any]]:
+    """Return each anchor's sheet, counted from 0, and its height on it. "" is the very start."""
+    places = {
+        unquote(name.lstrip("/")): (pdf.get_destination_page_number(place) or 0, place.top)
+        for name, place in pdf.named_destinations.items()
+    }
+    return {"": (0, pdf.pages[0].mediabox.top)} | places
+
+
+def sheet_of(chapter: Printed, anchor: str) -> int:
+    return _anchors(chapter.pdf)[anchor][0]
+
+
+class _Book:
+    """The PDF that is being bound."""
+
+    def __init__(self, opening: PdfReader, chapters: Sequence[Printed]) -> None:
+        self.writer, self.front = PdfWriter(), len(opening.pages)
+        self.chapters = {chapter.path.as_uri(): chapter for chapter in chapters}
+        self.origins: list[str] = []  # of each sheet
+        for address, pdf in [("", opening), *((a, c.pdf) for a, c in self.chapters.items())]:
+            for page in pdf.pages:
+                self.writer.add_page(page)
+                self.origins.append(address)
+
+    def place(self, address: str) -> tuple[int, Fit] | None:
+        """Return the sheet that an address of the site has become, and the view of it."""
+        page, anchor = urldefrag(address)
+        chapter = self.chapters.get(page)
+        if not (chapter and (found := _anchors(chapter.pdf).get(unquote(anchor)))):
+            return None
+        return self.front + chapter.first - 1 + found[0], Fit.xyz(top=found[1])
+
+    def lead_links(self) -> Iterator[str]:
+        """Lead each link to a page of the site to its sheet. Yield those that have none."""
+        for page, origin in zip(self.writer.pages, self.origins, strict=True):
+            for link in (annotation.get_object() for annotation in page.annotations or ()):
+                own = "/Dest" in link
+                address = f"{origin}#{link['/Dest'].lstrip('/')}" if own else link["/A"]["/URI"]
+                if not address.startswith("file:"):
+                    continue
+                link.pop("/Dest" if own else "/A")
+                if place := self.place(address):
+                    sheet, view = self.writer.pages[place[0]].indirect_reference, place[1]
+                    link[NameObject("/Dest")] = ArrayObject([sheet, view.fit_type, *view.fit_args])
+                else:
+                    yield f"{origin.rpartition('/')[2]}: link to nowhere: {address}"
+
+    def add_bookmarks(self) -> None:
+        add, part = self.writer.add_outline_item, ""
+        add("Contents", 1)
+        above: dict[int, Any] = {0: None}  # the latest bookmark of each level
+        for address, chapter in self.chapters.items():
+            if chapter.part != part:
+                above = {0: add(part := chapter.part, self.front + chapter.first - 1, bold=True)}
+            for level, text, anchor in chapter.headings:
+                above = {outer: mark for outer, mark in above.items() if outer < level}
+                if place := self.place(f"{address}#{anchor}"):
+                    above[level] = add(
+                        text, place[0], above[max(above)], fit=place[1], is_open=False
+                    )
+
+
+def bind(opening: PdfReader, chapters: Sequence[Printed]) -> tuple[PdfWriter, list[str]]:
+    """Return the whole book, and the links in it that lead nowhere."""
+    book = _Book(opening, chapters)
+    faults = list(dict.fromkeys(book.lead_links()))
+    book.add_bookmarks()
+    writer = book.writer
+    writer.set_page_label(0, book.front - 1, PageLabelStyle.LOWERCASE_ROMAN)
+    writer.set_page_label(book.front, len(writer.pages) - 1, PageLabelStyle.DECIMAL)
+    writer.add_metadata({"/Title": opening.metadata.title if opening.metadata else ""})
+    writer.page_mode = "/UseOutlines"
+    return writer, faults

@@ -1,0 +1,102 @@
+"""Have Chromium print a page of the site. `prepare.js` readies and inspects it."""
+
+import contextlib
+import io
+import json
+import os
+import shutil
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from playwright.sync_api import Browser, Page, sync_playwright
+from pypdf import PdfReader
+
+_HERE = Path(__file__).parent
+_BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
+_OLDEST = 131  # the first Chromium that can put page numbers in the margin by CSS
+_TEXT_AREA = (680, 956)  # px: A4 less the margins of print.css
+_PATIENCE = 180_000  # ms
+
+
+class Heading(NamedTuple):
+    level: int
+    text: str
+    anchor: str
+
+
+@dataclass(frozen=True)
+class Printed:
+    """A page of the site as PDF. `first` is the number of its first sheet in the book."""
+
+    path: Path
+    part: str
+    first: int
+    pdf: PdfReader
+    headings: list[Heading]
+    edition: str
+    faults: list[str]
+
+
+def find_chromium() -> str | None:
+    """Return the browser that ECHOLIB_CHROMIUM names, or else the first one on the PATH."""
+    chosen = os.environ.get("ECHOLIB_CHROMIUM")
+    return next(filter(None, map(shutil.which, [chosen] if chosen else _BROWSERS)), None)
+
+
+@contextlib.contextmanager
+def chromium() -> Iterator[Browser]:
+    if not (path := find_chromium()):
+        sys.exit("the PDF needs Chromium or Chrome: put it on PATH, or name it in ECHOLIB_CHROMIUM")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path)
+        if int(browser.version.partition(".")[0]) < _OLDEST:
+            sys.exit(f"the PDF needs Chromium {_OLDEST} or later, but {path} is {browser.version}")
+        yield browser
+
+
+@contextlib.contextmanager
+def _sheet(browser: Browser) -> Iterator[Page]:
+    """Open a tab as wide as the paper, so that what is measured in it is what gets printed."""
+    with browser.new_context(
+        viewport={"width": _TEXT_AREA[0], "height": _TEXT_AREA[1]},
+        device_scale_factor=2,  # for the live beam's canvas
+        reduced_motion="reduce",
+    ) as context:
+        page = context.new_page()
+        page.set_default_timeout(_PATIENCE)
+        page.emulate_media(media="print", color_scheme="light")
+        yield page
+
+
+def _print(page: Page) -> PdfReader:
+    return PdfReader(io.BytesIO(page.pdf(prefer_css_page_size=True, print_background=True)))
+
+
+def chapter(browser: Browser, path: Path, part: str, first: int) -> Printed:
+    """Print one page of the site, with its sheets numbered from `first`."""
+    with _sheet(browser) as page:
+        errors = []
+        page.on("pageerror", lambda error: errors.append(f"script error: {error}"))
+        page.goto(path.as_uri())
+        page.add_style_tag(path=_HERE / "print.css")
+        found = page.evaluate((_HERE / "prepare.js").read_text(encoding="utf-8"))
+        headings = [Heading(*heading) for heading in found["headings"]]
+        title = json.dumps(headings[0].text, ensure_ascii=False)
+        page.add_style_tag(
+            content=f"@page {{ @top-left {{ content: {title} }} }}"
+            f"@page :first {{ counter-set: page {first}; @top-left {{ content: none }} }}"
+        )
+        pdf = _print(page)
+    return Printed(path, part, first, pdf, headings, found["edition"], found["faults"] + errors)
+
+
+def plain(browser: Browser, markup: str) -> PdfReader:
+    """Print the title page and the contents."""
+    with _sheet(browser) as page:
+        page.set_content(markup)
+        for style in ("print.css", "front.css"):
+            page.add_style_tag(path=_HERE / style)
+        return _print(page)
