@@ -14,6 +14,7 @@ from .measure.fitting import fit as fit
 from .measure.fitting import fit_scan as fit_scan
 from .measure.planning import Plan as Plan
 from .measure.planning import plan as plan
+from .records import RecordWarning as RecordWarning
 from .records import read_record as read_record
 from .records import read_records as read_records
 from .spectrum import Spectrum as Spectrum

@@ -1,30 +1,43 @@
 """What the name of a column or an array says about its contents."""
 
+import functools
 import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 
+PLANES = ("X", "Y")
+OTHER = "other"  # the kind of a quantity that is no position
+UNKNOWN = ""
+
 _UNIT = re.compile(r"\s*[\[(][^\])]*[\])]")
-_NUMBERING = r"(id|idx|index|number|num|no|nr|count|counter|#)?"
-_TURN = re.compile(rf"(at|n|i|num|nb)?(turn|pass|passe|rev|revolution)s?{_NUMBERING}")
-_PARTICLE = re.compile(r"number|p?id|page|(particle|part|bunch)(id|idx|index|number|no|nr)?")
-_MONITOR = re.compile(rf"e?name|(bpm|monitor|(at)?element|pickup|device)(name|{_NUMBERING})")
-_BATCH = re.compile(rf"(shot|seed|acquisition|location|channel|obs)(name|{_NUMBERING})")
-_CLOCK = re.compile(r"t|(elapsed)?time(stamps?)?")
-_PLANES = {
-    "X": re.compile(r"c?x\d*|x(pos|mean|avg)|(pos|bpm)x|h|hor|horizontal|.*\d[xh]"),
-    "Y": re.compile(r"c?y\d*|y(pos|mean|avg)|(pos|bpm)y|v|ver|vert|vertical|.*\d[yv]"),
+_NUMBERING = r"(name|id|idx|index|number|num|no|nr|count|counter|#)?"
+_ROLES = {
+    "turn": rf"(at|n|i|num|nb)?(turn|pass|passe|rev|revolution)s?{_NUMBERING}",
+    "particle": r"number|p?id|page|(particle|part|bunch)(id|idx|index|number|no|nr)?",
+    "monitor": rf"e?names?|(bpm|monitor|(at)?element|pickup|device){_NUMBERING}s?",
+    "batch": rf"(shot|seed|acquisition|location|channel|obs){_NUMBERING}",
+    "clock": r"(t|(elapsed)?time(stamps?)?)([munµμ]?s|sec|seconds)?",
+    "state": r"state",
+    "plane": r"plane",
 }
-_OTHER_QUANTITY = re.compile(
-    r"p[xyt]?|[xy](p|')|delta|zeta|(elapsed)?time(stamps?)?|sum|intensity|charge|current|energy"
-    r"|rms|std|sigma|size|err(or)?|beta?|emit(tance)?|tune|status|state|flag|valid|particles|step"
+_POSITION = {
+    "X": r"c?x\d*|x(pos|mean|avg)|(pos|bpm)x|h|hor|horizontal|.*\d[xh]",
+    "Y": r"c?y\d*|y(pos|mean|avg)|(pos|bpm)y|v|ver|vert|vertical|.*\d[yv]",
+}
+# The first or the last word of a quantity that is no position.
+_OTHER = (
+    r"c?p[xyt]?|c?[xy](p|')|delta|zeta|(elapsed)?time(stamps?)?|sum|intensity|charge|current"
+    r"|energy|rms|std|sigma|size|err(or)?|beta?|emit(tance)?|tune|status|state|flag|valid"
+    r"|particles|step|comments?|remarks?|notes?"
 )
-_OTHER_SYMBOL = re.compile(
-    r"[stezi]|plane|total|mean|average"
-)  # only as a whole name: "BPM.S.1" is a monitor
-_MEASURE = "sig(ma)?|rms|std|var|size|err(or)?|eps(n|ilon)?|emit(tance)?|beta?|phase|amp(l|litude)?"
-_DERIVED = re.compile(rf"\b(({_MEASURE}) ?[xyhv]|[xyhv] ?({_MEASURE}))$")
+# A measure of the motion in a plane, which is no position either: "x_min", "phase_x".
+_MEASURE = (
+    r"sig(ma)?|rms|std|var|size|err(or)?|eps(n|ilon)?|emit(tance)?|beta?|phase|amp(l|litude)?"
+    r"|min|max|alpha|gamma|disp(ersion)?"
+)
+_SUMMARY = r"mean|average|avg|median|rms|std(ev|dev)?|sigma|sum|total|min(imum)?|max(imum)?"
+_ONE_PLANE = {"X": r"\b(BPH|BPMH|HBPM)", "Y": r"\b(BPV|BPMV|VBPM)"}  # types of monitor
 _MARKS = re.compile(r"hor(iz?(ontal)?)?|ver(ti?(cal)?)?|[ghvwxyz]")
 _MARKED = {"x": "X", "h": "X", "y": "Y", "v": "Y"}  # z is vertical at some rings only
 
@@ -39,65 +52,61 @@ def _words(name: str) -> list[str]:
     return re.findall(r"(?:[^\W_]|['#])+", re.sub("(?<=[a-z])(?=[A-Z])", " ", plain).casefold())
 
 
-def _leaf(name: str) -> str:
-    return "".join(_words(name.rsplit("/", 1)[-1]))
+def _leaf(name: str) -> list[str]:
+    return _words(name.rsplit("/", 1)[-1])
 
 
-def is_turn(name: str) -> bool:
-    return bool(_TURN.fullmatch(_leaf(name)))
+@functools.lru_cache(maxsize=4096)
+def role(name: str) -> str:
+    """Return what a column that labels the rows stands for, such as "turn", or else ""."""
+    word = "".join(_leaf(name))
+    return next((role for role, form in _ROLES.items() if re.fullmatch(form, word)), "")
 
 
-def is_particle(name: str) -> bool:
-    return bool(_PARTICLE.fullmatch(_leaf(name)))
+def is_summary(name: str) -> bool:
+    """Tell whether a name stands for a statistic of many readings, such as "Mean"."""
+    return bool(re.fullmatch(_SUMMARY, "".join(_leaf(name))))
 
 
-def is_monitor(name: str) -> bool:
-    return bool(_MONITOR.fullmatch(_leaf(name)))
+def is_time(cell: str) -> bool:
+    """Tell whether a cell of text is a date or a time of day."""
+    return bool(re.search(r"\d:\d\d|^\d+([-/.])\d+\1\d", cell))
 
 
-def is_batch(name: str) -> bool:
-    """Tell whether a name stands for something that changes from one record to the next."""
-    return is_monitor(name) or bool(_BATCH.fullmatch(_leaf(name)))
+def is_coordinate(name: str) -> bool:
+    """Tell whether a name is a letter that tracking codes write beside x and y."""
+    return bool(re.fullmatch("c?[stezi]", "".join(_leaf(name))))
 
 
-def is_clock(name: str) -> bool:
-    return any(map(_CLOCK.fullmatch, _words(name.rsplit("/", 1)[-1])[:1]))
-
-
-def is_state(name: str) -> bool:
-    return _leaf(name) == "state"
-
-
-def is_derived(name: str) -> bool:
-    """Tell whether a name stands for a measure of the motion in a plane, such as "phase_x"."""
-    return bool(_DERIVED.search(" ".join(_words(name))))
-
-
-def is_other_quantity(name: str) -> bool:
-    """Tell whether a name stands for something that is no position, such as "px" or "x_rms"."""
+def kind(name: str) -> str:
+    """Return the plane of a position ("x [mm]", "BPM.12.H"), OTHER ("px", "x_rms") or UNKNOWN."""
     words = _words(name)
-    return is_particle(name) or bool(
-        _OTHER_SYMBOL.fullmatch(_leaf(name))
-        or any(map(_OTHER_QUANTITY.fullmatch, words[:1] + words[-1:]))
-    )
+    ends = words[-1:] + words[:1]
+    if (
+        role(name) in ("turn", "particle", "clock", "plane")
+        or is_summary(name)
+        or any(re.fullmatch(_OTHER, word) for word in ends)
+        or re.search(rf"\b(({_MEASURE}) ?[xyhv]|[xyhv] ?({_MEASURE}))$", " ".join(words))
+    ):
+        return OTHER
+    for word in ends + _leaf(name)[:1]:
+        for plane, form in _POSITION.items():
+            if re.fullmatch(form, word):
+                return plane
+    return UNKNOWN
 
 
-def plane(name: str) -> str | None:
-    """Return the plane of a position that is called "x [mm]", "Cx" or "BPM.12.H", for instance."""
-    words = [] if is_other_quantity(name) else _words(name)
-    for word in words[-1:] + words[:1] + _words(name.rsplit("/", 1)[-1])[:1] * bool(words):
-        for found, pattern in _PLANES.items():
-            if pattern.fullmatch(word):
-                return found
-    return None
+def plane_of_type(name: str) -> str:
+    """Return the plane of a type of monitor that sees only one, as "BPH" does at the SPS."""
+    return next((p for p, form in _ONE_PLANE.items() if re.search(form, name, re.I)), UNKNOWN)
 
 
-def planes_by_contrast(names: Sequence[str]) -> dict[int, str | None]:
+def planes_by_contrast(names: Sequence[str]) -> dict[int, str]:
     """Return the planes of names that differ by x and y, or h and v, by their places in the list.
 
     A letter alone says nothing: "BPMYA" is a type of monitor, and "[V]" may be volts. It marks a
     plane if two names differ in nothing else, or if it starts a word and they differ otherwise
-    only in their numbers, as "HP100" and "VP101" do. None is for a plane that stays in doubt.
+    only in their numbers, as "HP100" and "VP101" do. A plane that stays in doubt is UNKNOWN.
     """
     families: dict[tuple[str, str], list[tuple[int, str, str]]] = defaultdict(list)
     for i, name in enumerate(map(key, names)):
@@ -105,8 +114,8 @@ def planes_by_contrast(names: Sequence[str]) -> dict[int, str | None]:
             before, after = name[: mark.start()], name[mark.end() :]
             shape = re.sub(r"\d+", "0", before), re.sub(r"\d+", "0", after)
             families[shape].append((i, mark[0][0], before + after))
-    found: dict[int, str | None] = {}
-    doubtful: dict[int, str | None] = {}
+    found: dict[int, str] = {}
+    doubtful: dict[int, str] = {}
     for (before, _), family in families.items():
         letters = {letter for _, letter, _ in family}
         paired = any(set(pair) <= letters for pair in ("xy", "xz", "hv"))
@@ -114,7 +123,7 @@ def planes_by_contrast(names: Sequence[str]) -> dict[int, str | None]:
             continue
         twins = len({rest for *_, rest in family}) < len({member[1:] for member in family})
         if twins or not before[-1:].isalpha():
-            found |= {i: _MARKED.get(letter) for i, letter, _ in family}
+            found |= {i: _MARKED.get(letter, UNKNOWN) for i, letter, _ in family}
         else:  # "BPMX1" and "BPMY2", but also the LHC's "BPMSX.4L2" and "BPMSY.4L1" among many
-            doubtful |= {i: None for i, *_ in family}
+            doubtful |= {i: UNKNOWN for i, *_ in family}
     return found or (doubtful if 2 * len(doubtful) > len(names) else {})

@@ -1,44 +1,29 @@
-"""Read turn-by-turn positions from a file: one channel, or every monitor of a plane."""
+"""The three ways to ask for records, which all take the same steps."""
 
 import contextlib
-import csv
-import dataclasses
-import functools
 import os
-import tempfile
+import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from echolib import _checks
 from echolib._checks import FloatArray
-from echolib.records import arrays, cells, hdf5, machines, sdds, source, text, tfs
-from echolib.records.channels import Channel, by_contrast, choose, of_plane, select
-from echolib.records.request import Request, WrongFormat, check_length, check_size
+from echolib.records import names, objects, roles, selection
+from echolib.records.formats import files
+from echolib.records.table import Column, Layout, check_length, listed
 
-READERS: dict[str, Callable[[Request], list[Channel]]] = {
-    "text": text.read,
-    "npy": arrays.read_npy,
-    "lhc": machines.read,
-    "sps": sdds.read,
-    "psb": machines.read,
-    "sdds": sdds.read,
-    "ascii": machines.read,
-    "superkekb": machines.read,
-    **dict.fromkeys(("hdf5", "doros", "doros_positions", "doros_oscillations", "iota"), hdf5.read),
-    **dict.fromkeys(("tfs", "ptc", "trackone", "madng"), tfs.read),
-    "npz": arrays.read_npz,
-    "mat": lambda request: (hdf5.read if source.is_hdf5(request.file) else arrays.read_mat)(
-        request
-    ),
-}
+Source = Any  # a file's path, or an object that `objects` knows
+
+
+class RecordWarning(UserWarning):
+    """Something in a table was left out or filled in: a row, a column, a cell or a turn."""
 
 
 def read_record(
-    path: str | os.PathLike[str],
+    path: Source,
     channel: str | int | None = None,
     *,
     format: str | None = None,
@@ -49,22 +34,25 @@ def read_record(
     empty_rows: str | None = None,
     encoding: str | None = None,
 ) -> FloatArray:
-    """Return one position for each turn, in the file's own unit. A missing turn is NaN.
+    """Return one record: a position for each turn, in the file's own unit, with NaN for a gap.
 
-    The first turn is index 0. A column of turn numbers is not a channel: it puts each row in its
-    place, so that a gap in it becomes missing turns. Where a file can be read in two ways, the
-    error names the option that settles it.
+    The record starts at the file's first turn. If a column numbers the turns, it puts each row in
+    its place. A gap, an unreadable cell or a row that was left out is named in a `RecordWarning`.
+    If the file can be read in two ways, a ValueError names the option that settles it, so you
+    seldom need the options in advance.
 
     Args:
-        path: A file of at most 200 MB, once unpacked, and 1,000,000 turns.
-        channel: The name of a column or an array, or its number from 0. Where the file lists
-            monitors, a monitor and a plane, as in "BPM.12:X". It may be left out if the file
-            holds only one.
-        format: The file is recognised without it. One of "text", "npy", "npz", "mat", "hdf5",
-            "sdds", "tfs", "lhc", "sps", "psb", "ascii", "superkekb", "doros_positions",
-            "doros_oscillations" (or "doros"), "iota", "ptc", "trackone" and "madng".
-        bunch: The number that the file gives a bunch, a particle or a page, if it holds several.
-            With format "trackone" or "madng", that number less one.
+        path: A file of at most 200 MB, once unpacked, and 1,000,000 turns. It may also be a
+            pandas Series or DataFrame, an xarray DataArray, or the TbtData of turn_by_turn.
+        channel: Which record to take: the name of a column or an array, or its number from 0.
+            Where the file lists monitors, give a monitor and a plane, as in "BPM.12:X". Leave it
+            out if the file holds only one position.
+        format: Overrides the format that the file's first bytes show. One of "text", "npy",
+            "npz", "mat", "hdf5", "sdds", "tfs", "lhc", "sps", "psb", "ascii", "superkekb",
+            "doros_positions", "doros_oscillations" (or "doros"), "iota", "ptc", "trackone" and
+            "madng".
+        bunch: Which bunch, particle or page to take, if the file holds several, by the file's
+            own number for it. With format "trackone" or "madng", give that number less one.
         turn_axis: 0 if each row of a table or an array is a turn, 1 if each row is a monitor.
         header: Whether a first row of numbers in a text file names the columns.
         decimal: The decimal mark of a text file, "." or ",".
@@ -74,16 +62,16 @@ def read_record(
     """
     if channel is not None and not isinstance(channel, str):
         channel = _checks.whole("channel", channel)
-    options = (channel, bunch, turn_axis, header, decimal, empty_rows, encoding)
-    with _channels(path, format, options) as channels:
-        x = _record(choose(channels, channel))
-        if np.isnan(x).all():
-            raise ValueError("the channel holds no numbers")
-        return x
+    layout = Layout(turn_axis, header, decimal, empty_rows, encoding)
+    with _reading(path, format, bunch, layout) as (found, doubts):
+        chosen = selection.one(found, channel)
+        doubts += _check([chosen])
+    _warn(path, doubts)
+    return chosen.values.copy()
 
 
 def read_records(
-    path: str | os.PathLike[str],
+    path: Source,
     plane: str = "X",
     *,
     channels: str | Iterable[str | int] | None = None,
@@ -94,101 +82,136 @@ def read_records(
     decimal: str | None = None,
     empty_rows: str | None = None,
     encoding: str | None = None,
-) -> dict[str, FloatArray]:
-    """Return {monitor: record} for every monitor of a plane, in the file's order, for `fit`.
+) -> dict[Any, FloatArray]:
+    """Return {monitor: record} for every monitor of a plane, in the file's order, ready for `fit`.
 
-    The file is read once. Each record is what `read_record` gives, and the other arguments are
-    the same. A monitor that holds no numbers is kept, as NaN.
+    Each record is what `read_record` gives. A monitor that holds no numbers is kept, as NaN. A
+    column that is neither taken nor known to be something else is named in a `RecordWarning`.
 
     Args:
-        plane: "X" or "Y". A column or an array shows its plane by a name such as "x", "Cx" or
-            "BPM.12.H", or by a pair such as "xdata" and "ydata". If no name does, all are taken
-            but those of times, momenta and the like.
-        channels: The channels to take instead: names, numbers, or patterns such as "BPH.*". Of
-            those that a pattern matches, any that are marked as the other plane are left out.
+        path: A file or an object, as for `read_record`.
+        plane: "X" or "Y". A column shows its plane by a name such as "x", "Cx" or "BPM.12.H", or
+            by a pair such as "xdata" and "ydata". If no name does, all are taken except those of
+            times, momenta and the like.
+        channels: The channels to take instead: names, numbers, or patterns such as "BPH.*". A
+            pattern passes over the other plane, and over quantities such as "px" if it also
+            matches positions.
+        format: The file's format, as for `read_record`.
+        bunch: Which bunch, particle or page to take, as for `read_record`.
+        turn_axis: 0 if each row is a turn, 1 if each row is a monitor.
+        header: Whether a first row of numbers in a text file names the columns.
+        decimal: The decimal mark of a text file, "." or ",".
+        empty_rows: Whether an empty row is a "missing" turn or a row to "skip".
+        encoding: The code page of a text file, such as "cp1251".
     """
-    plane = _checks.one_of("plane", plane.upper() if isinstance(plane, str) else plane, ("X", "Y"))
-    wanted: list[str | int] = []
+    plane = _checks.one_of(
+        "plane", plane.upper() if isinstance(plane, str) else plane, names.PLANES
+    )
+    wanted: list[Any] = []
     if channels is not None:
-        several = isinstance(channels, Iterable) and not isinstance(channels, str)
-        wanted = list(channels) if several else [channels]  # type: ignore[list-item]
+        many = isinstance(channels, Iterable) and not isinstance(channels, str)
+        wanted = list(channels) if many else [channels]
         if not wanted or any(item is None for item in wanted):
             raise ValueError(f"channels must hold names, numbers or patterns, got {channels!r}")
-    first = wanted[0] if wanted and isinstance(wanted[0], str) else None
-    options = (first, bunch, turn_axis, header, decimal, empty_rows, encoding)
-    with _channels(path, format, options) as found:
-        chosen = select(found, wanted, plane) if wanted else of_plane(found, plane)
-        records, numbers = {}, 0
-        for channel in chosen:
-            records[channel] = _record(channel, f"{channel.label!r:.80}: ")
-            numbers += len(records[channel])
-            check_size(numbers)  # a gap in the turn numbers can make much of a small file
-        if not wanted:
-            chosen = by_contrast(chosen, plane, functools.partial(_plausible, records))
-        if all(np.isnan(records[c]).all() for c in chosen):
-            raise ValueError(f"it holds no positions in plane {plane!r}")
-    return dict(zip(_keys(chosen), (records[c] for c in chosen), strict=True))
-
-
-def _plausible(records: dict[Channel, FloatArray], channels: list[Channel]) -> list[Channel]:
-    longest = max((len(records[c]) for c in channels), default=0)
-    return [c for c in channels if c.plane or _could_be_positions(records[c], longest)]
-
-
-def _could_be_positions(x: FloatArray, longest: int) -> bool:
-    """Tell a record from a clock, which only rises, and from a short list of settings."""
-    steps = np.diff(x[np.isfinite(x)])
-    return 2 * len(x) > longest and not (len(steps) > 16 and (steps > 0).all())
-
-
-def _keys(channels: list[Channel]) -> list[str]:
-    """Return the shortest names that keep the channels apart."""
-    monitors = Counter(c.monitor for c in channels)
-    keys = [c.monitor if c.monitor and monitors[c.monitor] == 1 else c.label for c in channels]
-    counts = Counter(keys)
-    return [
-        key if counts[key] == 1 else f"{key} (channel {channel.number})"
-        for key, channel in zip(keys, channels, strict=True)
-    ]
-
-
-def _record(channel: Channel, prefix: str = "") -> FloatArray:
-    x = np.array(channel.read(), dtype=float)
-    check_length(len(x))
-    if np.isinf(x).any():
-        raise ValueError(
-            f"{prefix}turn {np.isinf(x).argmax()} is infinite; NaN marks a missing turn"
+    layout = Layout(turn_axis, header, decimal, empty_rows, encoding)
+    with _reading(path, format, bunch, layout) as (found, doubts):
+        chosen, left_out = (
+            (selection.several(found, wanted, plane), [])
+            if wanted
+            else selection.of_plane(found, plane)
         )
-    return x
+        doubts += left_out + _check(chosen)
+    _warn(path, doubts)
+    return _by_monitor(chosen)
+
+
+def as_records(x: Source) -> tuple[dict[Hashable, FloatArray], list[str]]:
+    """Return the x of a fit or a spectrum as {monitor: record}, with the warnings to pass on.
+
+    Of a file or a table, the positions of one plane are taken. A mapping or a plain array is the
+    caller's own choice of monitors, so all of it is taken.
+    """
+    advice = ". Options go to read_records, whose result can be passed as x"
+    with _reading(x, None, None, Layout(), advice) as (found, doubts):
+        if isinstance(x, Mapping | np.ndarray | Sequence) and not _is_path(x):
+            chosen = [c for c in found if c.key is not None]
+        else:
+            chosen, left_out = selection.of_plane(found, None)
+            doubts += left_out
+        doubts += _check(chosen, may_be_empty=True)
+    return _by_monitor(chosen), [f"In {_name(x)}, {doubt}." for doubt in doubts]
 
 
 @contextlib.contextmanager
-def _channels(path: object, format: str | None, options: Iterable[Any]) -> Iterator[list[Channel]]:
-    """List a file's channels, and name the file in any error.
+def _reading(
+    source: Source, format: str | None, bunch: int | None, layout: Layout, advice: str = ""
+) -> Iterator[tuple[list[Column], list[str]]]:
+    """Yield a source's channels, and the warnings that hold whichever is taken.
 
-    `options` are the fields of `Request` from `channel` on.
+    Any error gets the source's name and those warnings, and `advice` if it names an option.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise ValueError(f"path must be the name of a file, got a {type(path).__name__}")
-    if format is not None:
-        _checks.one_of("format", format, READERS)
-    file = Path(path).expanduser()
-    file.stat()  # a missing file raises FileNotFoundError
-    with tempfile.TemporaryDirectory() as folder:
-        request = Request(file, Path(folder), format or "", *options)
-        try:
-            plain = source.unpacked(file, request.scratch)
-            format = format or source.recognise(plain, request.encoding)
-            request = dataclasses.replace(request, file=plain, format=format)
-            yield READERS[format](request)
-        except (ValueError, csv.Error) as error:
-            raise ValueError(f"cannot read {file}: {error}{_hint(error, request)}") from None
+    if bunch is not None:
+        bunch = _checks.whole("bunch", bunch, low=-(2**63))
+    doubts: list[str] = []
+    try:
+        if _is_path(source):
+            tables = files.tables_of(source, format, layout)
+        elif format is not None or layout != Layout(layout.turn_axis):
+            raise ValueError("format, header, decimal, empty_rows and encoding apply only to files")
+        else:
+            tables = objects.tables_of(source, layout.turn_axis)
+        doubts += [warning for table in tables for warning in table.warnings]
+        yield roles.channels_of(tables, bunch, layout.turn_axis), doubts
+    except ValueError as error:
+        message = ". Also, ".join([str(error), *doubts])
+        option = "=" in message or "bunch must" in message
+        raise ValueError(f"cannot read {_name(source)}: {message}{advice * option}") from None
 
 
-def _hint(error: Exception, request: Request) -> str:
-    if isinstance(error, WrongFormat):
-        return f"; format must be one of {', '.join(map(repr, READERS))}"
-    names_matter = request.format == "text" and "channel must" in str(error)
-    if names_matter and cells.decode(request.file.read_bytes(), request.encoding)[1]:
-        return ". The file is not Unicode: if its names look wrong, give its encoding"
-    return ""
+def _check(chosen: Sequence[Column], may_be_empty: bool = False) -> list[str]:
+    """Refuse what cannot serve as a record, and return the warnings of the rest."""
+    affected: dict[str, list[str]] = {}
+    for channel in chosen:
+        if channel.refusal or not channel.numeric:
+            raise ValueError(channel.refusal or f"{channel.label!r:.80} holds words, not numbers")
+        check_length(len(channel.values))
+        if (infinite := np.isinf(channel.values)).any():
+            raise ValueError(
+                f"readings must be finite, but row {infinite.argmax()} of {channel.label!r:.80} is "
+                "infinite; write NaN for a missing turn"
+            )
+        for warning in channel.warning.splitlines():
+            affected.setdefault(warning, []).append(repr(channel.label))
+    if not may_be_empty and not any(len(c.filled) for c in chosen):
+        raise ValueError(f"there are no numbers in {listed(repr(c.label) for c in chosen)}")
+    return [
+        warning if len(labels) == len(chosen) else f"{warning} (in {listed(labels)})"
+        for warning, labels in affected.items()
+    ]
+
+
+def _by_monitor(channels: Sequence[Column]) -> dict[Hashable, FloatArray]:
+    """Return the records under the shortest names that keep them apart."""
+    monitors = Counter(c.monitor for c in channels)
+    keys = [
+        c.monitor if c.monitor and monitors[c.monitor] == 1 else c.label if c.key is None else c.key
+        for c in channels
+    ]
+    counts = Counter(keys)
+    return {
+        key if counts[key] == 1 else f"{c.label} (channel {c.number})": c.values.copy()
+        for key, c in zip(keys, channels, strict=True)
+    }
+
+
+def _is_path(source: Source) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def _name(source: Source) -> str:
+    return os.fspath(source) if _is_path(source) else f"the {type(source).__name__}"
+
+
+def _warn(source: Source, doubts: Iterable[str]) -> None:
+    for doubt in doubts:
+        warnings.warn(f"In {_name(source)}, {doubt}.", RecordWarning, stacklevel=3)

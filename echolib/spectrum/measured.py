@@ -2,6 +2,8 @@
 
 import contextlib
 import dataclasses
+import os
+import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +11,7 @@ from scipy import fft
 
 from echolib import _checks
 from echolib._checks import FloatArray
+from echolib.records import RecordWarning, as_records
 from echolib.spectrum.lines import betatron_line, steady_waves
 
 MIN_SAMPLES = 16
@@ -37,7 +40,9 @@ class Spectrum:
     amplitude: FloatArray = dataclasses.field(repr=False)
 
 
-def echo_spectrum(x: ArrayLike, *, above_half: bool = False, tune: float | None = None) -> Spectrum:
+def echo_spectrum(
+    x: ArrayLike | str | os.PathLike[str], *, above_half: bool = False, tune: float | None = None
+) -> Spectrum:
     """Return the spectrum of a sampled pulse, resolved to a small fraction of an FFT bin.
 
     `x` should hold one pulse, near its middle. An orbit offset and a steady drift are removed.
@@ -54,7 +59,8 @@ def echo_spectrum(x: ArrayLike, *, above_half: bool = False, tune: float | None 
     over about three quarters of the pulse's.
 
     Args:
-        x: Position on consecutive turns, real, in any unit.
+        x: One monitor's position on consecutive turns, in any unit: an array, a file's path, or
+            anything else that `fit` takes. An index or a column of turns must have no gap.
         above_half: Whether the fractional tune lies above 0.5. One monitor cannot tell.
         tune: A rough betatron tune. The line is sought within 0.03 of it, and it also tells on
             which side of 0.5 the line lies.
@@ -65,7 +71,7 @@ def echo_spectrum(x: ArrayLike, *, above_half: bool = False, tune: float | None 
         if above_half and tune < 0.5:
             raise ValueError(f"tune = {tune:g} contradicts above_half=True: leave that out")
         above_half = above_half or tune > 0.5
-    pulse = _oscillation(x)
+    pulse = _oscillation(_one_record(x))
     tunes, plain, tapered = _spectra(pulse, above_half)
     line = betatron_line(pulse, tunes, plain, tune)
     if steady := steady_waves(pulse, tunes, plain, line, _BAND):
@@ -91,15 +97,29 @@ def _spectra(pulse: FloatArray, above_half: bool) -> tuple[FloatArray, FloatArra
     return (1 - tunes[::-1], plain[::-1], tapered[::-1]) if above_half else (tunes, plain, tapered)
 
 
-def _oscillation(x: ArrayLike) -> FloatArray:
-    """Return `x` less the straight line that fits it best."""
-    if np.ma.is_masked(x):
-        raise ValueError("x must have a sample on every turn, but some are masked")
-    samples = _checks.reals("x", x)
-    if samples.ndim != 1 or samples.size < MIN_SAMPLES:
+def _one_record(x: ArrayLike | str | os.PathLike[str]) -> FloatArray:
+    """Return `x` as one record without gaps, which would pass for lines of the spectrum."""
+    records, doubts = as_records(x)
+    if len(records) != 1:
         raise ValueError(
-            f"x must be one row of at least {MIN_SAMPLES} samples, got shape {samples.shape}"
+            f"x must be one row of samples, got {len(records)} monitors; pick one with "
+            "read_record(x, channel)"
         )
+    (samples,) = records.values()
+    if np.isnan(samples).any():
+        raise ValueError(
+            f"x must have a finite sample on every turn, but row {np.isnan(samples).argmax()} is "
+            f"missing, NaN or masked. Cut out a stretch without gaps. {' '.join(doubts)}".strip()
+        )
+    if samples.size < MIN_SAMPLES:
+        raise ValueError(f"x must have at least {MIN_SAMPLES} samples, got {samples.size}")
+    for doubt in doubts:
+        warnings.warn(doubt, RecordWarning, stacklevel=3)
+    return samples
+
+
+def _oscillation(samples: FloatArray) -> FloatArray:
+    """Return a record less the straight line that fits it best."""
     turns = np.arange(samples.size) - (samples.size - 1) / 2
     pulse = samples - samples.mean()
     pulse -= turns * (turns @ pulse) / (turns @ turns)

@@ -128,5 +128,5 @@ def test_matlab_7_3_keeps_matlabs_axes(tmp_path):
 def test_a_file_cut_short(save):
     path = save(x=X)
     path.write_bytes(path.read_bytes()[:-60])
-    with pytest.raises(ValueError, match="damaged"):
+    with pytest.raises(ValueError, match="a part (of it )?is missing"):
         el.read_record(path, "x")

@@ -45,9 +45,9 @@ def test_lhc_format(tmp_path):
         el.read_record(path, "A:X")
     with pytest.raises(ValueError, match="one of 'A:X', 'A:Y'"):
         el.read_record(path, "A", bunch=3)
-    for format in ("sps", "xlsx"):
-        with pytest.raises(ValueError, match="format must be one of 'text', 'npy', 'lhc'"):
-            el.read_record(path, "A:X", format=format)
+    for format, advice in [("sps", "Leave out format="), ("xlsx", "format must be one of 'text'")]:
+        with pytest.raises(ValueError, match=advice):
+            el.read_record(path, "A:X", format=format, bunch=3)
 
 
 def test_sps_format_with_a_wrong_count_of_turns_and_other_monitors_in_each_plane(tmp_path):
@@ -55,15 +55,17 @@ def test_sps_format_with_a_wrong_count_of_turns_and_other_monitors_in_each_plane
     assert_array_equal(el.read_record(path, "D"), 4 * X)
 
 
-def test_the_psb_flips_the_horizontal_sign(tmp_path):
+def test_the_horizontal_sign_is_flipped_only_if_the_file_is_said_to_be_of_the_psb(tmp_path):
     path = write_tbt(tmp_path / "bpm.sdds", "lhc")
     path.write_bytes(path.read_bytes().replace(b"acqStamp", b"acqStampMilli"))
     content = bytearray(path.read_bytes())
     stamp = content.index(b"&end\n", content.index(b"&data")) + 9  # after the count of rows
     content[stamp : stamp + 8] = bytes(8)
     path.write_bytes(content)
-    assert_allclose(el.read_record(path, "A:X"), -X, atol=1e-5)
-    assert_allclose(el.read_record(path, "A:Y"), 3 * X, atol=1e-5)
+    with pytest.warns(el.RecordWarning, match="signs were kept.*format='psb'"):
+        assert_allclose(el.read_record(path, "A:X"), X, atol=1e-5)
+    assert_allclose(el.read_record(path, "A:X", format="psb"), -X, atol=1e-5)
+    assert_allclose(el.read_record(path, "A:Y", format="psb"), 3 * X, atol=1e-5)
 
 
 @pytest.mark.parametrize("format", ["lhc", "sps", "ascii", "doros_positions", "madng"])
@@ -81,7 +83,7 @@ def test_doros_oscillations_are_never_taken_for_positions(tmp_path):
     path = write_tbt(tmp_path / "bpm.h5", "doros")
     for format in ("doros", "doros_oscillations"):
         assert_array_equal(el.read_record(path, "A:X", format=format), X)
-    with pytest.raises(ValueError, match="may hold only 'doros_oscillations'"):
+    with pytest.raises(ValueError, match="give format='doros_oscillations'"):
         el.read_record(path, "A:X")
 
 

@@ -16,7 +16,8 @@ import scipy.io
 from numpy.testing import assert_array_equal
 
 import echolib as el
-from echolib.records import arrays, read, request, source
+from echolib.records import table as limits
+from echolib.records.formats import arrays, files
 
 X = np.round(np.random.default_rng(0).normal(0.3, 1, 40), 4)
 
@@ -61,7 +62,7 @@ def test_a_plane_is_told_by_the_names(table, horizontal, vertical, others):
 
 @pytest.mark.parametrize("names", [("BPH.1", "BPV.2", "BPCN.3"), ("M.1", "M.2", "M.3H")])
 def test_monitors_of_an_unknown_plane_are_not_dropped_in_silence(table, names):
-    with pytest.raises(ValueError, match="only some names show a plane.*channels="):
+    with pytest.raises(ValueError, match="two planes.*channels="):
         el.read_records(table(*names))
 
 
@@ -93,8 +94,10 @@ def test_a_pattern_keeps_to_the_plane_if_it_matches_both(table):
     assert list(el.read_records(path, channels="BPMY*")) == ["BPMY1"]
 
 
-def test_an_amplitude_is_taken_if_there_is_nothing_else(table):
-    assert list(el.read_records(table("amp_x", "amp_y"))) == ["amp_x"]
+def test_an_amplitude_is_taken_only_by_name(table):
+    with pytest.raises(ValueError, match="channels=, each one of 'amp_x', 'amp_y'"):
+        el.read_records(table("amp_x", "amp_y"))
+    assert list(el.read_records(table("amp_x", "amp_y"), channels="amp_x")) == ["amp_x"]
 
 
 def test_arrays_show_their_planes_by_contrast(tmp_path):
@@ -149,14 +152,14 @@ def test_a_compressed_file_is_recognised(table, module):
     path.write_bytes(packed)
     assert_array_equal(el.read_record(path), X)
     path.write_bytes(packed[:-20])
-    with pytest.raises(ValueError, match="damaged"):
+    with pytest.raises(ValueError, match="a part of it is missing"):
         el.read_record(path)
 
 
 def test_size_limits(tmp_path):
     path = tmp_path / "huge.csv"
     with path.open("wb") as file:
-        file.truncate(request.MAX_BYTES + 1)
+        file.truncate(limits.MAX_BYTES + 1)
     with pytest.raises(ValueError, match="limit is 200,000,000"):
         el.read_record(path)
     path.write_text("1\n" * 2_000_000)
@@ -179,7 +182,7 @@ def write_hdf5(path, x):
     ],
 )
 def test_the_size_limit_holds_for_what_a_file_unpacks_to(tmp_path, monkeypatch, name, write):
-    for module in (request, source, arrays):
+    for module in (limits, files, arrays):
         monkeypatch.setattr(module, "MAX_BYTES", 80_000)
     path = tmp_path / name
     write(path, np.zeros(9_000))
@@ -223,7 +226,7 @@ def test_a_missing_extra_gets_a_whole_hint(tmp_path, monkeypatch, start):
         el.read_record(tmp_path / "bpm", "X")
 
 
-@pytest.mark.parametrize("format", read.READERS)
+@pytest.mark.parametrize("format", files.PARSERS)
 def test_each_format_is_documented_and_refuses_a_foreign_file(tmp_path, format):
     page = Path(__file__).parents[2] / "chapters/formats.md"
     assert f'`"{format}"`' in page.read_text(encoding="utf-8")

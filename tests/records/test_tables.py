@@ -207,5 +207,4 @@ def test_named_rows_without_a_header(save):
     path = save(pd.DataFrame(data, [f"BPM.{i}" for i in range(90)]), index=True, header=False)
     assert_array_equal(el.read_record(path, "BPM.7"), data[7])
     assert_array_equal(el.read_records(path, turn_axis=1)["BPM.7"], data[7])
-    with pytest.raises(ValueError, match="turn_axis=1"):
-        el.read_record(path, 7)
+    assert_array_equal(el.read_record(path, 7), data[7])

@@ -112,7 +112,7 @@ def test_a_wrong_channel_lists_the_valid_ones(read, channel):
 
 def test_names_in_another_code_page(read):
     content = "ось,y\n1.5,2.5\n1.6,2.6\n".encode("cp1251")
-    with pytest.raises(ValueError, match="give its encoding"):
+    with pytest.raises(ValueError, match="give encoding="):
         read(content, "ось")
     assert (
         read(content, "ось", encoding="cp1251").tolist() == read(content, 0).tolist() == [1.5, 1.6]
@@ -125,8 +125,7 @@ def test_names_in_another_code_page(read):
         ("", "no rows of numbers"),
         ("turn,x\n", "no rows of numbers"),
         ("turn,x\n0,\n1,\n2,\n", "no numbers"),
-        ("x\n1.5\nerror\n2.5\n", "line 3"),
-        ("x\n#DIV/0!\n1.5\n2.5\n", "line 2"),
+        ("x\n1.5\n1.6\nkicked\n2.5\n", "line 4 holds no number"),
         ("x\n1.5\n2.5\ninf\n", "line 4"),
         ("a b x\n1.1 1.2 1.3\n2.1 2.3\n3.1 3.2 3.3\n", "line 3 has 2 cells"),
         ("turn,x\n0,1.5\n1,1.5\n1,2.5\n", "1 after 1"),
@@ -135,7 +134,7 @@ def test_names_in_another_code_page(read):
         (b"PK\x03\x04\x14\x00\x00\x00" + bytes(range(256)), "not text"),
     ],
 )
-def test_a_damaged_file_is_refused_with_the_cause(read, content, cause):
+def test_a_faulty_file_is_refused_with_the_cause(read, content, cause):
     with pytest.raises(ValueError, match=cause):
         read(content, "x")
 
@@ -194,9 +193,11 @@ def test_a_first_row_that_is_unlike_the_rest_is_ambiguous(read, top, scale):
     np.testing.assert_array_equal(read(rows, 1), data[:, 1])
 
 
-def test_small_counts_may_step_by_one(read):
+def test_small_counts_that_step_by_one_are_ambiguous(read):
     rows = "".join(f"{3 * x:.0f},{-x:.0f},{2 * x:.0f}\n" for x in X)
-    assert len(read(f"0,1,2\n{rows}", 1)) == 41
+    with pytest.raises(ValueError, match="give header="):
+        read(f"0,1,2\n{rows}", 1)
+    assert len(read(f"0,1,2\n{rows}", 1, header=False)) == 41
 
 
 @pytest.mark.parametrize(
