@@ -48,7 +48,7 @@ def _array(x: Foreign, turn_axis: int | None) -> Table:
     array = _numbers("x", x)
     array = array.T if turn_axis == 0 else array
     tall = array.ndim == 2 and turn_axis is None and len(array) > array.shape[1]
-    if array.ndim not in (1, 2) or tall or not array.size:
+    if array.ndim > 2 or tall or (array.ndim == 2 and not array.size):
         raise ValueError(
             "x must be one record, or an array (monitors, turns) with no more monitors than "
             f"turns, or a mapping from monitors to records; got shape {array.shape}"

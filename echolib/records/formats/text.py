@@ -159,10 +159,10 @@ class _Text:
         for at in range(0, len(self.body), _BLOCK):
             rows = [self._body_row(line) for line in self.body[at : at + _BLOCK]]
             empty += [at + i for i, row in enumerate(rows) if not any(row)]
-            for block, column in zip(blocks, zip(*rows, strict=True), strict=True):
-                block.append("\n".join(column))  # a tenth of the memory of separate strings
+            for block, part in zip(blocks, zip(*rows, strict=True), strict=True):
+                block.append("\n".join(part))  # a tenth of the memory of separate strings
         skipped, needs_turns = self._settle_empty_rows(empty)
-        lines, columns = self.numbers[self.body], []
+        lines, columns = self.numbers[self.body].tolist(), []
         for i, (name, block) in enumerate(zip(self._names(), blocks, strict=True)):
             texts = "\n".join(block).split("\n")
             column = cells.column_of(name, texts, lines, self.delimiter, self.layout.decimal)
@@ -220,7 +220,7 @@ class _Text:
             planes = [names.kind(cell) for cell in row[1:] if cell]
             if set(planes) == set(names.PLANES):
                 # A merged cell is saved in its first column only.
-                merged = itertools.accumulate(row, lambda last, cell: cell or last)
+                merged: Row = list(itertools.accumulate(row, lambda last, cell: cell or last))
                 return [
                     f"{name}:{plane}" if plane in names.PLANES and not names.role(name) else name
                     for name, plane in zip(header, map(names.kind, merged), strict=True)
