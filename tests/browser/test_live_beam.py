@@ -70,7 +70,7 @@ class Lecturer:
             delay=int(self.value("delay")),
             q=self.value("quadrupole q"),
             kick=self.value("dipole kick") * SIGMA,
-            tune_slope=self.value("detuning"),
+            tune_slope=self.value("tune slope"),
             effects=effects,
         )
 
@@ -110,8 +110,13 @@ def turning(w, e, turn):
 def site(publish, tmp_path_factory):
     """Each beam alone at the top of a long page."""
     folder = tmp_path_factory.mktemp("beams")
-    for name in ("live_beam", "three_particles"):
-        body = f'{getattr(explorer, name)().data}<div style="height: 3000px"></div>'
+    beams = {
+        "live_beam": explorer.live_beam(),
+        "two_kicks": explorer.live_beam(pulse="dipole"),
+        "three_particles": explorer.three_particles(),
+    }
+    for name, beam in beams.items():
+        body = f'{beam.data}<div style="height: 3000px"></div>'
         (folder / f"{name}.html").write_text(f"<!doctype html><meta charset=utf-8>{body}", "utf-8")
     return publish(folder)
 
@@ -131,9 +136,9 @@ def open_beam(visit, site):
 
 @pytest.mark.parametrize("stride", [1, 1000], ids=["turn by turn", "in one step"])
 def test_the_map_is_that_of_the_ideal_ring(open_beam, stride):
-    e = RING.replace(tune=6.731, tune_slope=5210, q=-0.3, delay=77)
+    e = RING.replace(tune=6.731, tune_slope=5210, q=-0.3, second_kick=-7e-4, delay=77)
     x, p = np.random.default_rng(1).standard_normal((2, 300))
-    ring = {"tune": e.tune, "mu": e.mu, "a": e.a, "q": e.q, "kicks": [e.delay]}
+    ring = {"tune": e.tune, "mu": e.mu, "a": e.a, "q": e.q, "b": e.b, "kicks": [e.delay]}
     ring |= {"growthRate": 0, "chromaticSpread": 0, "synchrotronTune": 0}
     rows = np.column_stack([x, p, x, p]).tolist()
     re_, im = open_beam().element.evaluate(TRACK, [rows, ring, stride])
@@ -146,7 +151,12 @@ def test_the_map_is_that_of_the_ideal_ring(open_beam, stride):
 def test_every_slider_sets_the_beam_that_echolib_tracks(open_beam):
     beam = open_beam()
     assert beam.check_against_tracking(RING).size >= 5000
-    for move in ({"delay": 0.31}, {"quadrupole q": 0.7}, {"dipole kick": 0.4}, {"detuning": 0.83}):
+    for move in (
+        {"delay": 0.31},
+        {"quadrupole q": 0.7},
+        {"dipole kick": 0.4},
+        {"tune slope": 0.83},
+    ):
         before = beam.experiment()
         beam.drag(move | {"turn": 0.9 if "delay" in move else 0.55})
         e = beam.experiment()
@@ -156,6 +166,29 @@ def test_every_slider_sets_the_beam_that_echolib_tracks(open_beam):
         assert beam.drawn(name)[0] == pytest.approx(n * e.delay, abs=0.05)
 
 
+def test_the_longest_delay_keeps_every_echo_in_the_plot(open_beam):
+    beam = open_beam()
+    beam.drag({"delay": 1})
+    assert beam.drawn("4τ")[0] == pytest.approx(4 * beam.value("delay"), abs=0.05)
+
+
+@pytest.mark.slow
+def test_the_switch_gives_the_second_kick_that_echolib_tracks_and_predicts(open_beam):
+    beam = open_beam("two_kicks")
+    expect(beam.slider("quadrupole q")).to_be_hidden()
+    beam.drag({"second kick": 0.3, "delay": 0.6})  # a delay at which ντ is not whole
+    delay, kick = int(beam.value("delay")), SIGMA * beam.value("second kick")
+    e = RING.replace(q=0, second_kick=kick, delay=delay)
+    beam.check_against_tracking(e)
+    assert beam.drawn("3τ")[0] == pytest.approx(3 * delay, abs=0.05)
+    exact = el.centroid(e, np.arange(1001)).real / e.kick
+    assert_allclose(beam.drawn("signal")[1], exact, atol=0.03)  # 3 standard errors of sampling
+
+    beam.element.get_by_role("radio", name="quadrupole").check()
+    expect(beam.slider("second kick")).to_be_hidden()
+    beam.check_against_tracking(RING.replace(delay=delay))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "moves",
@@ -163,7 +196,7 @@ def test_every_slider_sets_the_beam_that_echolib_tracks(open_beam):
         {"diffusion": 0.5},
         {"diffusion": 1, "delay": 0.15, "quadrupole q": 0.6},
         {"chromaticity": 0.4},
-        {"chromaticity": 1, "detuning": 0.1, "delay": 0.9},
+        {"chromaticity": 1, "tune slope": 0.1, "delay": 0.9},
         {"diffusion": 0.2, "chromaticity": 0.3, "dipole kick": 0.5},
     ],
     ids=" ".join,
@@ -302,10 +335,16 @@ def test_a_finger_scrubs_the_signal_and_all_fits_a_phone(open_beam):
 def test_full_screen_fills_the_screen(open_beam):
     beam = open_beam(width=1600, height=900)
     beam.press("Full screen")
-    beam.page.wait_for_function("document.querySelector('.echo-past svg').clientWidth > 1400")
+    beam.page.wait_for_function("document.querySelector('.echo-past svg').clientWidth > 1100")
     expect(beam.element.get_by_role("button", name="Fire now")).to_be_in_viewport(ratio=1)
     beam.press("Leave full screen")
     beam.page.wait_for_function("!document.fullscreenElement")
+
+
+def test_the_front_page_shows_the_beam_with_its_controls_on_a_small_laptop(visit, book):
+    size = {"width": 1366, "height": 768}
+    page = visit(book.roots["file"], "chapters/index.html", reduced_motion="reduce", **size).page
+    expect(page.locator("echo-beam .echo-board")).to_be_in_viewport(ratio=1)
 
 
 @pytest.mark.slow

@@ -4,6 +4,11 @@ const TRACKING_MS = 3; // of each frame, for the monitor to catch up with a slid
 const DWELL = 0.7; // seconds for which play rests on a kick or an echo
 const LONGEST_FRAME = 0.1; // seconds; after a longer gap, play goes on from where it was
 const SLOW = 0.25;
+// Each pulse has its slider, and its echoes at these multiples of the delay.
+const PULSES = {
+  quadrupole: { name: "quadrupole", slider: "q", echoes: [2, 4] },
+  dipole: { name: "second kick", slider: "b", echoes: [2, 3, 4] },
+};
 
 function button(words, onClick, kind = "") {
   const node = html("button", { type: "button", class: kind, ...OWN_KEYS }, words);
@@ -20,8 +25,8 @@ function checkbox(words, checked, onChange) {
 class LiveBeam extends Figure {
   static Beam = Beam; // for tracking particles of one's own, as the tests do
 
-  build({ title, note, fixed, sliders, clock, axes, particles, pace, autoplay }) {
-    Object.assign(this, { fixed, pace, turn: 0, rest: 0, byHand: [], lastTurn: clock.values.at(-1) });
+  build({ title, note, fixed, sliders, clock, axes, particles, pace, autoplay, pulse }) {
+    Object.assign(this, { fixed, pace, pulse: PULSES[pulse], turn: 0, rest: 0, byHand: [], lastTurn: clock.values.at(-1) });
     this.rows = Array.isArray(particles) ? particles : gaussianBeam(particles);
     this.clouds = [new PhaseSpace(axes.phase_space), new AngleAction(axes.angle_action)];
     this.signal = new Signal(axes.signal, (turn) => this.scrub(turn));
@@ -34,7 +39,7 @@ class LiveBeam extends Figure {
     for (const [name, slider] of Object.entries(sliders)) {
       this.controls[name] = new Control(slider, () => (name === "delay" ? this.setTimer() : this.retrack()));
     }
-    const quadrupole = [this.timer.node, button("Fire now", () => this.fire(), "echo-fire")];
+    const trigger = [this.timer.node, button("Fire now", () => this.fire(), "echo-fire")];
     const row = (kind, ...children) => html("div", { class: `echo-${kind}` }, ...children);
 
     this.sight = new IntersectionObserver((entries) => {
@@ -43,17 +48,34 @@ class LiveBeam extends Figure {
     });
     this.retrack();
     if (autoplay) this.open();
-    return [
+    const board = row(
+      "board",
       row("top", row("title", title), ...(document.fullscreenEnabled ? [this.screenButton()] : [])),
       row("views", ...[...this.clouds, this.signal].map((view) => view.node)),
+      row("transport", this.playButton, button("Restart", () => this.restart()), this.slow.node, this.clock.node),
       row(
         "desk",
-        row("transport", this.playButton, button("Restart", () => this.restart()), this.slow.node, this.clock.node),
+        ...("b" in sliders ? [this.pulseSwitch()] : []),
         row("sliders", ...Object.values(this.controls).map((control) => control.node)),
-        ...("delay" in sliders ? [row("quadrupole", html("span", {}, "Quadrupole:"), ...quadrupole)] : []),
-        row("note", note),
+        ...("delay" in sliders ? [row("trigger", ...trigger)] : []),
       ),
-    ];
+    );
+    return [board, row("note", note)];
+  }
+
+  // The form keeps these buttons apart from those of another beam on the page.
+  pulseSwitch() {
+    const choices = Object.values(PULSES).map((pulse) => {
+      const input = html("input", { type: "radio", name: "pulse", autocomplete: "off", ...OWN_KEYS });
+      input.checked = pulse === this.pulse;
+      input.addEventListener("change", () => {
+        this.pulse = pulse;
+        this.retrack();
+      });
+      return html("label", { class: "echo-switch" }, input, pulse.name);
+    });
+    const group = html("div", { class: "echo-pulses", role: "radiogroup", "aria-label": "Pulse" }, html("span", {}, "Pulse"), ...choices);
+    return html("form", {}, group);
   }
 
   // Plays in a loop until the reader takes over, or shows the echo at rest if motion is unwelcome.
@@ -103,18 +125,24 @@ class LiveBeam extends Figure {
   retrack() {
     const set = { ...this.fixed };
     for (const [name, control] of Object.entries(this.controls)) set[name] = control.value;
+    for (const { slider } of Object.values(PULSES)) {
+      const idle = slider !== this.pulse.slider;
+      if (idle) set[slider] = 0;
+      this.controls[slider]?.node.toggleAttribute("hidden", idle);
+    }
     const kicks = [...(this.timer.input.checked ? [set.delay] : []), ...this.byHand].sort((a, b) => a - b);
     this.ring = {
       tune: set.tune,
       mu: set.tune_slope * set.emittance,
       a: set.a,
       q: set.q,
+      b: set.b,
       kicks,
       growthRate: set.growth_percent / 100,
       chromaticSpread: set.chromaticity * set.momentum_spread,
       synchrotronTune: set.synchrotron_tune,
     };
-    const multiples = kicks.length ? [[kicks[0], "τ"], [2 * kicks[0], "2τ"], [4 * kicks[0], "4τ"]] : [];
+    const multiples = kicks.length ? [[kicks[0], "τ"], ...this.pulse.echoes.map((n) => [n * kicks[0], `${n}τ`])] : [];
     this.marks = [...multiples, ...kicks.slice(1).map((turn) => [turn, "kick"])].filter(([turn]) => turn <= this.lastTurn);
     this.beam = new Beam(this.rows, this.ring);
     this.colours = coloursOf(this.beam);
@@ -185,7 +213,7 @@ class LiveBeam extends Figure {
     this.rest = Math.max(this.rest - seconds, 0);
     if (this.rest) return;
     if (this.turn === this.lastTurn) return this.restart();
-    // Resting on both sides of the quadrupole kick lets the eye see what it does.
+    // Resting on both sides of the pulse lets the eye see what it does.
     const stops = [...this.marks.map(([turn]) => turn), ...this.ring.kicks.map((turn) => turn + 1)];
     const stop = Math.min(this.lastTurn, ...stops.filter((turn) => turn > this.turn));
     this.turn = Math.min(this.turn + seconds * this.pace * (this.slow.input.checked ? SLOW : 1), stop);
@@ -212,10 +240,10 @@ class LiveBeam extends Figure {
   }
 
   happening() {
-    const [{ kicks, q }, { turn }] = [this.ring, this];
+    const [{ kicks, q, b }, { turn, pulse }] = [this.ring, this];
     if (turn === 0) return "dipole kick";
-    if (q && kicks.includes(turn)) return "before the quadrupole";
-    if (q && kicks.some((kick) => turn > kick && turn <= kick + 1)) return "after the quadrupole";
+    if ((q || b) && kicks.includes(turn)) return `before the ${pulse.name}`;
+    if ((q || b) && kicks.some((kick) => turn > kick && turn <= kick + 1)) return `after the ${pulse.name}`;
     const multiple = this.marks.find(([mark, name]) => mark === turn && name !== "kick");
     return multiple ? `t = ${multiple[1]}` : "";
   }

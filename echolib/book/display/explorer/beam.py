@@ -5,6 +5,7 @@ from math import pi
 
 from IPython.display import HTML
 
+from echolib import _checks
 from echolib.book.display.explorer.parts import Axis, Slider, element, steps
 from echolib.experiment import Effects, Experiment
 
@@ -26,10 +27,13 @@ N_PARTICLES = 6000
 
 _SLIDERS = {
     # One turn more would turn the quadrupole's axes by a right angle, and the picture would jump.
-    "delay": Slider("delay τ", steps(40, 400, 2), EXPERIMENT.delay, "turns"),
+    # The longest delay keeps the echo at 4τ within the 1,000 turns of the plot.
+    "delay": Slider("delay τ", steps(40, 230, 2), EXPERIMENT.delay, "turns"),
     "q": Slider("quadrupole q", steps(0, 0.3, 0.002), EXPERIMENT.q),
+    # Like q, it starts between the optima of the first two echoes.
+    "b": Slider("second kick", steps(0, 1.5, 0.01), 0.36, "σ"),
     "a": Slider("dipole kick", steps(1, 5, 0.02), round(EXPERIMENT.a, 10), "σ"),
-    "tune_slope": Slider("detuning ν′", steps(0, -6000, 50), EXPERIMENT.tune_slope, "/m"),
+    "tune_slope": Slider("tune slope ν′", steps(0, -6000, 50), EXPERIMENT.tune_slope, "/m"),
     "growth_percent": Slider("diffusion", steps(0, 0.1, 0.001), 0, "%"),
     "chromaticity": Slider("chromaticity", steps(0, 4, 0.05), 0),
 }
@@ -44,6 +48,7 @@ def _show(
     turns: int = 1000,
     seconds: float = 20,
     autoplay: bool = False,
+    pulse: str = "quadrupole",
 ) -> HTML:
     """Return a live beam that plays `turns` in `seconds`. Other sliders keep their first values."""
     e = EXPERIMENT
@@ -72,6 +77,7 @@ def _show(
         "particles": particles,
         "pace": turns / seconds,
         "autoplay": autoplay,
+        "pulse": _checks.one_of("pulse", pulse, ("quadrupole", "dipole")),
     }
     return element("echo-beam", name, content, ["beam.css", "map.js", "views.js", "beam.js"])
 
@@ -81,7 +87,7 @@ def three_particles() -> HTML:
     return _show(
         "three_particles",
         "Three particles",
-        "Press Play. Then set the detuning to 0, and the three stay in step for good.",
+        "Press Play. Then set the tune slope to 0, and the three stay in step for good.",
         ["a", "tune_slope"],
         particles=[[0, p, 0, 0] for p in (-1, 0, 1)],
         turns=400,
@@ -111,8 +117,11 @@ def echoing_beam() -> HTML:
     )
 
 
-def live_beam() -> HTML:
-    """Show the whole experiment, with every control, already playing."""
+def live_beam(pulse: str = "quadrupole") -> HTML:
+    """Show the whole experiment, with every control, already playing.
+
+    `pulse` is where the switch starts: "quadrupole", or "dipole" for a second dipole kick.
+    """
     e = EXPERIMENT
     return _show(
         "live_beam",
@@ -125,4 +134,5 @@ def live_beam() -> HTML:
         f"{1 / e.effects.synchrotron_tune:g} turns.",
         list(_SLIDERS),
         autoplay=True,
+        pulse=pulse,
     )

@@ -47,7 +47,7 @@ def _times(*multiples: int) -> list[Mark]:
 
 
 def pulse() -> HTML:
-    """Show the first echo against q and the dipole kick, through to the split pulse."""
+    """Show the first echo against q and the dipole kick, through to the split echo."""
     sliders = [
         SmoothSlider("quadrupole kick q", steps(0.01, 0.3, 0.002), 0.08, count=21, power=0.85),
         SmoothSlider("dipole kick", steps(1, 6, 0.05), 3, "mm", count=12),
@@ -62,8 +62,8 @@ def pulse() -> HTML:
         centres[f"{look['label']} at 2τ"] = Readout(w[..., turns.size // 2], 3)
     return show(
         "pulse",
-        title="The echo pulse",
-        note=f"Raise q until the pulse splits; a larger kick splits it sooner. {_RING} {_BEAM}",
+        title="The shape of the first echo",
+        note=f"Raise q until the echo splits; a larger kick splits it sooner. {_RING} {_BEAM}",
         error=0.015,
         last_digit=2,
         sliders=sliders,
@@ -128,7 +128,7 @@ def multiple_echoes() -> HTML:
         title="Multiple echoes",
         note=(
             "q follows the dipole kick: it is given as a multiple of the optimum for the first "
-            "echo. Later echoes are largest at a weaker q. The peaks are those of the exact "
+            "echo. Higher-order echoes are largest at a weaker q. The peaks are those of the exact "
             f"curve. {_RING} {_BEAM}"
         ),
         error=0.02,

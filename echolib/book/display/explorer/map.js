@@ -35,8 +35,8 @@ function gaussianBeam(count) {
 }
 
 class Beam {
-  // `ring` holds tune, mu, a, q, the turns after which the quadrupole fires (`kicks`), growthRate,
-  // chromaticSpread and synchrotronTune. `first` is the place of `rows` in the whole beam.
+  // `ring` holds tune, mu, a, the pulse's q and b, the turns after which it fires (`kicks`),
+  // growthRate, chromaticSpread and synchrotronTune. `first` is the place of `rows` in the whole beam.
   constructor(rows, ring, first = 0) {
     Object.assign(this, { ring, first, turn: 0 });
     [this.re, this.im, this.sRe, this.sIm] = [0, 1, 2, 3].map(() => new Float64Array(rows.length));
@@ -54,7 +54,7 @@ class Beam {
     while (this.turn < to) {
       let stop = to;
       for (const kick of kicks) {
-        if (kick === this.turn) this.quadrupole();
+        if (kick === this.turn) this.pulse();
         else if (kick > this.turn) stop = Math.min(stop, kick);
       }
       if (growthRate) {
@@ -97,12 +97,12 @@ class Beam {
     this.turn = to;
   }
 
-  // p -= q·x, for the true x and p.
-  quadrupole() {
+  // p += b - q·x, for the true x and p: a second dipole kick of b beam sizes, or a quadrupole kick.
+  pulse() {
     const { re, im, ring } = this;
     const [cos, sin] = [Math.cos(TAU * ring.tune * this.turn), Math.sin(TAU * ring.tune * this.turn)];
     for (let i = 0; i < re.length; i++) {
-      const push = ring.q * (re[i] * cos - im[i] * sin);
+      const push = ring.q * (re[i] * cos - im[i] * sin) - ring.b;
       re[i] += push * sin;
       im[i] += push * cos;
     }
