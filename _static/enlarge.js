@@ -1,4 +1,4 @@
-// A figure opens over the page, large enough to read on a phone, where it scrolls and zooms.
+// A figure opens over the page, in its wide form. On a phone it scrolls and zooms there.
 document.addEventListener("DOMContentLoaded", () => {
   "use strict";
   const figures = document.querySelectorAll("article.bd-article img:not(a img)");
@@ -15,8 +15,9 @@ document.addEventListener("DOMContentLoaded", () => {
     const button = document.createElement("button");
     Object.assign(button, { type: "button", className: "echo-enlarge", title: "Enlarge the figure" });
     button.ariaHasPopup = "dialog";
-    figure.replaceWith(button);
-    button.append(figure);
+    const picture = figure.closest("picture") ?? figure;
+    picture.replaceWith(button);
+    button.append(picture);
     button.addEventListener("click", () => {
       dialog.lastChild.replaceChildren(Object.assign(new Image(), { src: figure.src, alt: figure.alt }));
       dialog.showModal();

@@ -8,6 +8,7 @@ _PARTS = (
     "mentions",
     "glossary",
     "folding",
+    "phone_figures",
     "embedded_download",
     "verbatim_math",
 )

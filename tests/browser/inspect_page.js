@@ -24,6 +24,7 @@
   for (const image of all(".cell_output img")) {
     if (!image.src.endsWith(".svg")) report("bitmap figure", image.alt);
     if (/^Figure|^$|\.(svg|png)$/.test(image.alt)) report("alt text does not say what the figure shows", image.alt);
+    if (innerWidth <= 540 && !image.currentSrc.endsWith(".phone.svg")) report("figure not drawn for a phone", image.alt);
     if (!image.closest("[id^='figure-']")) report("figure without a number", image.alt);
   }
   for (const cell of all("div.cell:not(:has(img, echo-explorer, echo-beam))")) {
@@ -34,7 +35,7 @@
   for (const explorer of all(":is(echo-explorer, echo-beam):not(:has(svg path))")) report("dead control", explorer.dataset.name ?? explorer.localName);
   for (const state of document.querySelectorAll("script[type*='jupyter.widget']")) report("dead control", state.type);
 
-  // A wide equation, table or line of code may scroll in its own box, but the article may not.
+  // A wide table or line of code may scroll in its own box, but the article may not.
   for (let box = article; box; box = box.parentElement) {
     const excess = box.scrollWidth - box.clientWidth;
     if (excess > 1) report("overflow", `${box.tagName} ${box.className} by ${excess} px`);
@@ -43,6 +44,10 @@
   for (const code of innerWidth > 1200 ? all("pre") : []) {
     const longest = code.textContent.split("\n").reduce((a, b) => (b.length > a.length ? b : a));
     if (code.scrollWidth > code.clientWidth) report("code overflows", longest);
+  }
+  for (const equation of all("div.math:has(mjx-container)")) {
+    const excess = equation.scrollWidth - equation.clientWidth;
+    if (excess > 1) report("equation scrolls sideways", `by ${excess} px, ${equation.id || equation.textContent}`);
   }
   for (const tag of all("mjx-labels > mjx-itable")) {
     const formula = tag.closest("mjx-mtable").querySelector("mjx-table").getBoundingClientRect();

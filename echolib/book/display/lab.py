@@ -146,7 +146,7 @@ def _spectrum(axes: Axes, e: el.Experiment, track: Track) -> str:
 
 
 def pulse() -> widgets.VBox:
-    """Return sliders for the first echo's pulse in QT, DQT, the exact solution and tracking."""
+    """Return sliders for the first echo's shape in QT, DQT, the exact solution and tracking."""
     return _live(_pulse, paper_experiment(), "q", "kick", "emittance")
 
 

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import os
 import re
 
 import matplotlib as mpl
@@ -13,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from PIL import Image
 
-from echolib.book.display import figure_data, spreadsheet
+from echolib.book.display import figure_data, phone, spreadsheet
 
 _DPI = 220  # two pixels to each of the page's, as on a good screen
 _DENSE = 2500  # vertices, beyond which a layer is smaller and quicker to paint as a bitmap
@@ -69,9 +70,14 @@ def render(figure: Figure) -> str:
     return re.sub(r'(?<=data:image/png;base64,)[^"]+', _palette, svg)
 
 
-def _formats(figure: Figure, **_: object) -> dict[str, str]:
+def _formats(figure: Figure, **_: object) -> tuple[dict[str, str], dict[str, str]]:
+    """Return a figure's output and its metadata, where the book's build finds a phone's drawing."""
     formats = {"image/svg+xml": render(figure), spreadsheet.MIME: figure_data.as_csv(figure)}
-    return {kind: text for kind, text in formats.items() if text}
+    data = {kind: text for kind, text in formats.items() if text}
+    if not os.environ.get("ECHOLIB_PHONE_FIGURES"):
+        return data, {}
+    phone.rearrange(figure)
+    return data, {"phone": render(figure)}
 
 
 def show_in_notebooks() -> None:
