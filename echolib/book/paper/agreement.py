@@ -90,7 +90,7 @@ def require(comparisons: Sequence[Comparison]) -> None:
             )
 
 
-def report(comparisons: Sequence[Comparison]) -> HTML:
+def report(comparisons: Sequence[Comparison], caption: str = "") -> HTML:
     """Require the comparisons to agree and return their table."""
     require(comparisons)
     rows = []
@@ -98,10 +98,11 @@ def report(comparisons: Sequence[Comparison]) -> HTML:
         size = float(abs(c.slow))
         # Below its own error, mpmath's value is rounding noise.
         known = size > c.scale * 10.0**-verify.DIGITS
-        shown = f"{size / c.scale:.3g}" if known else f"< 1e-{verify.DIGITS}"
+        shown = f"{size / c.scale:.2e}" if known else f"< 1e-{verify.DIGITS}"
         digits = [int(c.digits(c.scale)), int(c.digits(size)) if known else "none"]
         rows.append([c.case.replace("-", "−"), shown.replace("-", "−"), *digits])
-    return table(["case", "|value|/scale", "digits of scale", "digits of value"], rows)
+    header = ["Case", "Value / scale", "Digits of scale", "Digits of value"]
+    return table(header, rows, caption=caption)
 
 
 def simpson_amplitude(experiment: Experiment, q: FloatArray, intervals: int) -> FloatArray:

@@ -94,14 +94,14 @@ def table_2(setup: Setup = STANDARD) -> FloatArray:
 def _up_to_the_peak(e: el.Experiment, order: int) -> range:
     """Return the part of an echo's window that holds its peak.
 
-    A pulse leans early, and the earlier half of a split one is the larger. With q = 0 there is no
-    pulse, and the noise may peak anywhere.
+    An echo leans early, and the earlier half of a split one is the larger. With q = 0 there is no
+    echo, and the noise may peak anywhere.
     """
     window = e.echo_window(order)
     return range(window.start, 2 * order * e.delay + e.delay // 7) if e.q else window
 
 
-def _peak(e: el.Experiment, order: int, seed: int, setup: Setup) -> tuple[float, int]:
+def tracked_peak(e: el.Experiment, order: int, seed: int, setup: Setup) -> tuple[float, int]:
     """Return an echo's tracked peak over the kick, and the number of particles lost by then."""
     turns = _up_to_the_peak(e, order)
     centroid, lost = setup.resume(e, turns, seed)
@@ -123,7 +123,9 @@ def scan_of_q(experiment: el.Experiment, setup: Setup = STANDARD) -> el.Scan:
     points = [experiment.replace(q=q) for q in Q_GRID]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* particles were lost")
-        found = np.array([[_peak(e, 1, seed, setup) for e in points] for seed in setup.seeds])
+        found = np.array(
+            [[tracked_peak(e, 1, seed, setup) for e in points] for seed in setup.seeds]
+        )
     return el.Scan(Q_GRID, found[:, np.newaxis, :, 0], found[..., 1].astype(np.int64))
 
 
@@ -174,7 +176,7 @@ def optimum(size_mm: float, kick_mm: float, order: int = 1, setup: Setup = STAND
     e = paper_experiment(size_mm, kick_mm)
 
     def peak(seed: int, q: float) -> float:
-        return _peak(e.replace(q=q), order, seed, setup)[0]
+        return tracked_peak(e.replace(q=q), order, seed, setup)[0]
 
     guess = _exact_optimum(e, order)
     q, peaks = np.transpose([climb(functools.partial(peak, seed), guess) for seed in setup.seeds])

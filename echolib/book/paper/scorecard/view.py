@@ -10,6 +10,7 @@ from importlib.resources import files
 
 from IPython.display import HTML
 
+from echolib.book.display import style
 from echolib.book.display.page import half_last_digit, table
 from echolib.book.display.spreadsheet import WithData
 from echolib.book.paper.published import PUBLISHED
@@ -17,6 +18,7 @@ from echolib.book.paper.scorecard.rule import AGREES, VERDICTS, Claim, as_comput
 from echolib.book.paper.scorecard.sheet import Row, as_csv
 
 _SYMBOLS = dict(zip(VERDICTS, "✓✎✗?=–", strict=True))
+_COLOURS = (style.GREEN, style.BLUE, style.VERMILION, style.ORANGE, style.GREY, style.GREY)
 _COLUMNS = ("Where", "Statement", "Paper", "Ours", "Verdict")
 _SPACE = "\N{NO-BREAK SPACE}"
 
@@ -104,27 +106,39 @@ def _source(kind: str) -> str:
     return files(__package__).joinpath(f"scorecard.{kind}").read_text(encoding="utf-8")
 
 
-def _table(label: str, bodies: str) -> str:
+def _table(caption: str, bodies: str) -> str:
     head = "".join(f'<th scope="col">{column}</th>' for column in _COLUMNS)
     return (
         f"<style>{_source('css')}</style>"
         '<div class="echo-table echo-card tex2jax_ignore mathjax_ignore">'
-        f'<table aria-label="{label}"><thead><tr>{head}</tr></thead>{bodies}</table></div>'
+        f"<table><caption>{caption}</caption><thead><tr>{head}</tr></thead>{bodies}</table></div>"
     )
+
+
+def tally(card: Sequence[Row]) -> None:
+    """Draw a bar for each verdict, as long as the number of statements that get it."""
+    counts = Counter(row.verdict for row in card)
+    _, axes = style.panels(height=2.0)
+    bars = axes.barh(VERDICTS, [counts[v] for v in VERDICTS], color=_COLOURS)
+    axes.bar_label(bars, padding=3, fontweight="bold")
+    axes.set(xlabel=f"statements, of {len(card)} in all", xmargin=0.08)
+    axes.invert_yaxis()
+    axes.grid(False)
 
 
 def leading(card: Sequence[Row]) -> HTML:
     """Return the table of the results that the paper stands on."""
     by_name = {row.claim.id: row for row in card}
     lines = "".join(_line(by_name[name], words) for name, words in PUBLISHED["leading"].items())
-    return HTML(_table("The leading results", f"<tbody>{lines}</tbody>"))
+    return HTML(_table("The paper's leading results, beside ours.", f"<tbody>{lines}</tbody>"))
 
 
 def summary(card: Sequence[Row]) -> HTML:
     """Return the count of each verdict in each part."""
     parts = {row.part: [r for r in card if r.part == row.part] for row in card} | {"All": [*card]}
     counts = {part: Counter(row.verdict for row in rows) for part, rows in parts.items()}
-    return table(["Part", *VERDICTS], [(p, *(c[v] for v in VERDICTS)) for p, c in counts.items()])
+    rows = [(part, *(count[v] for v in VERDICTS)) for part, count in counts.items()]
+    return table(["Part", *VERDICTS], rows, caption="The verdicts in each part of the paper.")
 
 
 def every_row(card: Sequence[Row]) -> HTML:
@@ -145,11 +159,12 @@ def every_row(card: Sequence[Row]) -> HTML:
         f"{''.join(_line(row, row.claim.what) for row in rows)}</tbody>"
         for part, rows in itertools.groupby(card, key=lambda row: row.part)
     )
+    caption = "Every statement of the paper, with its verdict."
     return WithData(
         '<echo-scorecard><div class="echo-filter" hidden>'
         f'<div role="group" aria-label="Show the rows with this verdict">{buttons}</div>'
         '<label>Find <input type="search" placeholder="Figure 5, second echo, …"></label>'
         '<span role="status"></span></div>'
-        f"{_table('Every statement', bodies)}</echo-scorecard><script>{_source('js')}</script>",
+        f"{_table(caption, bodies)}</echo-scorecard><script>{_source('js')}</script>",
         as_csv(card),
     )
