@@ -47,7 +47,7 @@ def rearrange(figure: Figure) -> None:
         across = 1 if columns < 4 else 2
         blocks = math.ceil(columns / across)
         _label_each({divmod(p.num1, columns): axes for axes, p in places.items()}, across)
-        grid = figure.add_gridspec(rows * blocks, across)
+        grid = figure.add_gridspec(rows * blocks, across, hspace=0.06 / blocks)
         for axes, place in places.items():
             row, column = divmod(place.num1, columns)
             down = place.num1 if across == 1 else row + rows * (column // across)
