@@ -58,5 +58,7 @@ sphinx:
     myst_heading_anchors: 3
     html_context:
       default_mode: auto # light or dark, as the reader's system is
+    html_sidebars: # the theme's own, and the link that `make pdf` fills in
+      "**": [navbar-logo.html, search-button-field.html, pdf-link.html, sbt-sidebar-nav.html]
     html_theme_options:
       navbar_persistent: [] # or there are two search boxes, and no sidebar on a phone

@@ -117,9 +117,6 @@ def described(thing: Any, near: str = "echolib") -> dict[str, str]:  # noqa: ANN
 def is_made_by_user(thing: type) -> bool:
     """Return whether some public function takes this class. The others are results."""
     kinds = "|".join(base.__name__ for base in thing.__mro__ if _is_ours(base))
-    taken = (str(p.annotation) for other in public().values() for p in _inputs(other))
+    functions = (other for other in public().values() if not inspect.isclass(other))
+    taken = (str(p.annotation) for function in functions for p in arguments(function))
     return any(re.search(rf"\b({kinds})\b", annotation) for annotation in taken)
-
-
-def _inputs(thing: Any) -> list[inspect.Parameter]:  # noqa: ANN401
-    return [] if inspect.isclass(thing) else arguments(thing)

@@ -53,7 +53,6 @@ def configure(app: Sphinx, config: Config) -> None:
     theme["extra_footer"] += f'<p class="echo-edition">{_stamp(commit, changed, repository)}</p>'
     theme["extra_footer"] += pdf.PLACE_OF_LINK
     config.templates_path = [*config.templates_path, str(Path(__file__).with_name("templates"))]
-    theme["primary_sidebar_end"] = ["pdf-link.html"]
     config.html_context["place_of_pdf_link"] = pdf.PLACE_OF_LINK
     # The commit, not a branch, so that Binder opens the very notebook that the page shows.
     theme.update(repository_url=repository, repository_branch=commit or "HEAD")

@@ -32,23 +32,27 @@ def _markdown(text: str, near: str, own: set[str]) -> str:
 
 
 def _signature(thing: Any) -> str:  # noqa: ANN401
-    if not callable(thing) or (inspect.isclass(thing) and not api.is_made_by_user(thing)):
+    if inspect.isclass(thing) and not api.is_made_by_user(thing):
         return ""
     return str(inspect.Signature([p.replace(annotation=p.empty) for p in api.arguments(thing)]))
 
 
+def _listed(described: dict[str, str], near: str, own: set[str]) -> str:
+    """Return a list of names and their descriptions. Neighbours with the same one share a line."""
+    return "\n".join(
+        f"- **`{'`**, **`'.join(names)}`**: {_markdown(text, near, own)}"
+        for text, names in itertools.groupby(described, key=described.__getitem__)
+    )
+
+
 def _body(thing: Any, near: str) -> Iterator[str]:  # noqa: ANN401
     docstring = api.Docstring.of(thing)
-    described = api.described(thing, near) if callable(thing) else {}
+    described = api.described(thing, near)
     own = {*described, *api.members(thing), getattr(thing, "__name__", "")}
     yield _markdown(docstring.prose, near, own)
     if described:
         yield "**Attributes**" if inspect.isclass(thing) else "**Arguments**"
-        groups = itertools.groupby(described, key=described.__getitem__)
-        yield "\n".join(
-            f"- **`{'`**, **`'.join(names)}`**: {_markdown(text, near, own)}"
-            for text, names in groups
-        )
+        yield _listed(described, near, own)
     for title, text in docstring.sections.items():
         if title.startswith("Example"):
             yield f"```pycon\n{text}\n```"
@@ -59,10 +63,14 @@ def _body(thing: Any, near: str) -> Iterator[str]:  # noqa: ANN401
 def _entry(full: str, thing: Any) -> str:  # noqa: ANN401
     module, _, name = full.rpartition(".")
     parts = list(_body(thing, module))
-    for member_name, member in api.members(thing).items():
-        kind = "method" if callable(member) else "property"
-        head = f"````{{py:{kind}}} {member_name}{_signature(member)}\n:no-contents-entry:"
-        parts += [head, *_body(member, module), "````"]
+    members = api.members(thing)
+    if derived := {name: m.__doc__ for name, m in members.items() if not callable(m)}:
+        texts = {name: " ".join(text.split()) for name, text in derived.items()}
+        parts += ["**Derived attributes**", _listed(texts, module, set(members))]
+    for method_name, method in members.items():
+        if callable(method):
+            head = f"````{{py:method}} {method_name}{_signature(method)}\n:no-contents-entry:"
+            parts += [head, *_body(method, module), "````"]
     kind = "class" if inspect.isclass(thing) else "function"
     head = f"`````{{py:{kind}}} {name}{_signature(thing)}\n:module: {module}"
     return "\n\n".join([head, *parts, "`````"])
@@ -77,6 +85,9 @@ def expand(page: str) -> str:
         for part in (marker[1] or "").split() or [""]:
             prefix = f"echolib.{part}.".replace("..", ".")
             taken = [n for n, thing in left.items() if f"{thing.__module__}.".startswith(prefix)]
+            taken.sort(
+                key=lambda name: inspect.isclass(left[name])
+            )  # functions, then their results
             found += [_entry(name, left.pop(name)) for name in taken]
         return "\n\n".join(found)
 

@@ -4,7 +4,11 @@ import os
 import sys
 from pathlib import Path
 
+from playwright.sync_api import Browser
+
 from publish.pdf import NAME, PLACE_OF_LINK, binding, front, printing
+
+_DRAFT = "_build/faulty.pdf"
 
 
 def offer(site: Path) -> None:
@@ -16,25 +20,29 @@ def offer(site: Path) -> None:
             path.write_text(page.replace(PLACE_OF_LINK, link), encoding="utf-8")
 
 
-def main(source: Path) -> None:
+def make(browser: Browser, source: Path) -> list[str]:
+    """Write the PDF into the site and link to it, or else return its faults and keep a draft."""
     site = source / "_build" / "html"
-    if not (site / "index.html").exists():
-        sys.exit(f"there is no built book in {site}: run `make book` first")
     chapters: list[printing.Printed] = []
-    with printing.chromium() as browser:
-        for page, part in front.pages_and_parts(source):
-            first = 1 + sum(len(chapter.pdf.pages) for chapter in chapters)
-            chapters.append(printing.chapter(browser, site / f"{page}.html", part, first))
-            print(f"{page}: from page {first}", flush=True)
-        opening = printing.plain(browser, front.html(source, chapters))
-    book, faults = binding.bind(opening, chapters)
+    for page, part in front.pages_and_parts(source):
+        first = 1 + sum(len(chapter.pdf.pages) for chapter in chapters)
+        print(f"{page} starts on page {first}", flush=True)
+        chapters.append(printing.chapter(browser, site / f"{page}.html", part, first))
+    book, faults = binding.bind(printing.plain(browser, front.html(source, chapters)), chapters)
     faults += [f"{chapter.path.name}: {fault}" for chapter in chapters for fault in chapter.faults]
-    if faults:
-        book.write(draft := source / "_build" / f"faulty-{NAME}")
-        sys.exit("\n".join([f"The PDF has faults, which {draft} shows:", *faults]))
-    book.write(site / NAME)
-    offer(site)
-    print(f"{site / NAME} has {len(book.pages)} pages")
+    book.write(source / _DRAFT if faults else site / NAME)
+    if not faults:
+        offer(site)
+    return faults
+
+
+def main(source: Path) -> None:
+    if not (source / "_build/html/index.html").exists():
+        sys.exit(f"there is no built book in {source}: run `make book` first")
+    with printing.chromium() as browser:
+        if faults := make(browser, source):
+            sys.exit("\n".join([f"The PDF has these faults, which {_DRAFT} shows:", *faults]))
+    print(f"The PDF is _build/html/{NAME}")
 
 
 if __name__ == "__main__":

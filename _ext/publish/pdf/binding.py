@@ -11,8 +11,6 @@ from pypdf.generic import ArrayObject, Fit, NameObject
 
 from publish.pdf.printing import Printed
 
-_TOP_MARGIN = 22 / 25.4 * 72  # pt, as in print.css
-
 
 @functools.cache
 def _anchors(pdf: PdfReader) -> dict[str, tuple[int, Any]]:
@@ -64,17 +62,19 @@ class _Book:
                     yield f"{origin.rpartition('/')[2]}: link to nowhere: {address}"
 
     def add_bookmarks(self) -> None:
-        add, part = self.writer.add_outline_item, ""
-        add("Contents", 1)
+        add, part = functools.partial(self.writer.add_outline_item, is_open=False), ""
+        add(title="Contents", page_number=1)
         above: dict[int, Any] = {0: None}  # the latest bookmark of each level
         for address, chapter in self.chapters.items():
             if chapter.part != part:
-                above = {0: add(part := chapter.part, self.front + chapter.first - 1, bold=True)}
+                part, sheet = chapter.part, self.front + chapter.first - 1
+                above = {0: add(title=part, page_number=sheet, bold=True, is_open=True)}
             for level, text, anchor in chapter.headings:
                 above = {outer: mark for outer, mark in above.items() if outer < level}
                 if place := self.place(f"{address}#{anchor}"):
+                    parent = above[max(above)]
                     above[level] = add(
-                        text, place[0], above[max(above)], fit=place[1], is_open=False
+                        title=text, page_number=place[0], fit=place[1], parent=parent
                     )
 
 
