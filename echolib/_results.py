@@ -59,7 +59,8 @@ class Result:
         return {"type": type(self).__name__, "version": echolib.__version__} | _plain(self, curves)
 
     def _repr_html_(self) -> str:
-        rows, notes = [], []
+        rows: list[tuple[str, str, str]] = []
+        notes: list[str] = []
         for name, value in _leaves(self):
             if isinstance(value, tuple) and all(isinstance(item, str) for item in value):
                 notes += value

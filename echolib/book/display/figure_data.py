@@ -45,7 +45,7 @@ def _plain(label: str) -> str:
 
 def _error_bars(bars: ErrorbarContainer) -> Columns:
     points, _, spans = bars.lines
-    found = dict(zip("xy", points.get_xydata().T, strict=True)) if points else {}
+    found = dict(zip("xy", np.transpose(points.get_xydata()), strict=True)) if points else {}
     for axis, span in zip("x" * bars.has_xerr + "y" * bars.has_yerr, spans, strict=True):
         ends = np.array([path.vertices for path in span.get_paths()]).reshape(-1, 2, 2)
         found = found or dict(zip("xy", ends.mean(axis=1).T, strict=True))
@@ -131,7 +131,7 @@ def _look(drawn: object) -> tuple[str, str, str] | None:
     line = drawn.lines[0] if isinstance(drawn, ErrorbarContainer) else drawn
     if not isinstance(line, Line2D):
         return None
-    return to_hex(line.get_color()), line.get_linestyle(), str(line.get_marker())
+    return to_hex(line.get_color()), str(line.get_linestyle()), str(line.get_marker())
 
 
 def _drawn(axes: Axes) -> list[Any]:

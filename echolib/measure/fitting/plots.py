@@ -27,7 +27,7 @@ class _Figure(Figure):
     def _repr_html_(self) -> str | None:
         if "inline" in plt.get_backend():
             plt.close(self)  # or the end of the cell would show it again
-        return super()._repr_html_()  # type: ignore[misc]
+        return super()._repr_html_()
 
 
 def _two_panels() -> tuple[Figure, Any]:
