@@ -100,7 +100,7 @@ def in_numpy_with_the_recurrence() -> dict[str, Job]:
 def _plain_loop(u: np.ndarray, v: np.ndarray) -> np.ndarray:
     """Return the sums of u and v by turn. The cells are a constant, and no loss is looked for."""
     sums = np.zeros((len(u) // _BLOCK, N_TURNS, 2))
-    for block in numba.prange(len(sums)):  # type: ignore[attr-defined]
+    for block in numba.prange(len(sums)):
         part = slice(block * _BLOCK, (block + 1) * _BLOCK)
         us, vs = u[part].copy(), v[part].copy()
         for turn in range(N_TURNS):

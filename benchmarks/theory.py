@@ -1,6 +1,7 @@
 """The cost of the theory, against quadrature and against tracking."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -63,16 +64,17 @@ def exact_centroid() -> list[Row]:
 
 def second_kick() -> list[Row]:
     turns, rows = np.arange(10_000), []
+    quantities: dict[str, Callable[[el.Experiment], object]] = {
+        "centroid": lambda e: el.centroid(e, turns),
+        "amplitude": el.echo_amplitude,
+        "peak": el.echo_peak,
+    }
     for ring, effects in [("in the ideal ring", el.Effects()), ("with every effect", EFFECTS)]:
         quadrupole = EXPERIMENT.replace(effects=effects)
         dipole = quadrupole.replace(q=0)
         dipole = dipole.replace(second_kick=el.optimal_second_kick(dipole))
         ratios = []
-        for name, call in {
-            "centroid": lambda e: el.centroid(e, turns),
-            "amplitude": el.echo_amplitude,
-            "peak": el.echo_peak,
-        }.items():
+        for name, call in quantities.items():
             calls = {"dipole": partial(call, dipole), "quadrupole": partial(call, quadrupole)}
             times = best_times(calls, rounds=4, seconds=0.05)
             ratios.append(f"{name} {times['dipole'] / times['quadrupole']:.2f}×")
