@@ -9,7 +9,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesse
 PIN := uv pip compile --quiet --universal --python-version 3.11 --no-annotate \
 	--custom-compile-command "make pins" pyproject.toml
 
-.PHONY: book pdf quick test lint lab xsuite bench picture pins clean
+.PHONY: book pdf quick test lint lab xsuite bench picture pins floors clean
 
 book: $(VENV)/.ready
 	$(BIN)/jupyter-book build --warningiserror .
@@ -47,6 +47,14 @@ picture: $(VENV)/.ready
 pins:
 	$(PIN) --extra book --extra formats --group dev --output-file requirements.txt
 	$(PIN) --extra xsuite --constraints requirements.txt --output-file requirements-xsuite.txt
+
+# Needs uv. It runs the library's quick tests on the oldest versions that pyproject.toml allows.
+floors:
+	uv venv --quiet --clear --python 3.11 .venv-floors
+	uv pip install --quiet --python .venv-floors --resolution lowest-direct -r pyproject.toml --extra book --extra formats
+	uv pip freeze --quiet --python .venv-floors > .venv-floors/floors.txt
+	uv pip install --quiet --python .venv-floors --constraints .venv-floors/floors.txt pytest nbval hypothesis pint astropy xarray
+	.venv-floors/bin/python -m pytest -m "not slow" tests/records tests/lattices tests/test_released.py tests/test_verify.py
 
 clean:
 	rm -rf _build

@@ -104,24 +104,34 @@ def _labels(name: Hashable, values: Foreign) -> Column:
 
 
 def _frame(x: Foreign, turn_axis: int | None) -> Table:
-    columns = [_frame_column(key, values) for key, values in x.items()]
-    if not columns or not len(columns[0].values):
+    floats = all(isinstance(kind, np.dtype) and kind.kind == "f" for kind in x.dtypes)
+    items = zip(x.columns, x.to_numpy().T, strict=True) if floats else x.items()  # which is slow
+    columns = [_frame_column(key, values) for key, values in items]
+    if not columns or not len(x):
         raise ValueError(f"x must hold readings, got a table of shape {x.shape}")
     index = _index(x)
-    # Whole numbers with no name are turns, unless something else has a better claim.
-    if len(index) == 1 and index[0].name == "turn" and names.role(str(x.index.name)) != "turn":
-        labels = [c for c in columns if names.role(c.name) in ("particle", "monitor")]
-        if roles.named_counters(columns) or any(len(set(c.filled)) < len(x) / 2 for c in labels):
-            index = []
-        else:
-            bare = Table([replace(index[0], name=""), *columns], alone=False)
-            longer = int(len(columns) > len(x))
-            if (turned := direction.turns_down(bare, turn_axis, longer)) is not bare:
-                return _with_keys(turned, list(x.index))
-            turn_axis = 0
-    table = Table(index + columns, alone=False)
-    turned = direction.turns_down(table, turn_axis)
-    return _with_keys(turned, list(x.index)) if turned is not table and index else turned
+    as_turns = Table(index + columns, alone=False)
+    if len(index) > 1 or index[0].name != "turn" or names.role(str(x.index.name)) == "turn":
+        table, usual = as_turns, 0
+    # The index holds whole numbers with no name. They are turns, unless the columns say otherwise.
+    elif roles.named_counters(columns) or any(map(_parts_rows, columns)):
+        return Table(columns, alone=False)
+    elif direction.names_rows(columns[0]):
+        table, usual = Table(columns, alone=False), 0
+    else:
+        table = Table([replace(index[0], name=""), *columns], alone=False)
+        usual = int(len(columns) > len(x))
+    turned = direction.turns_down(table, turn_axis, usual)
+    if turned is table:
+        return as_turns
+    return turned if table.columns[0] is columns[0] else _with_keys(turned, list(x.index))
+
+
+def _parts_rows(column: Column) -> bool:
+    labels = names.role(column.name) in ("particle", "monitor") and (
+        column.whole or not column.numeric
+    )
+    return labels and 1 < len(set(column.filled)) <= len(column.values) / 2
 
 
 def _frame_column(key: Hashable, values: Foreign) -> Column:

@@ -14,6 +14,7 @@ from echolib import _checks
 MAX_BYTES = 200_000_000
 MAX_TURNS = 1_000_000
 PATTERN = 8  # rows or columns that a pattern needs before it is more than chance
+_SHORTEST_COUNT = 3  # two numbers differ by one too easily
 LISTED = 5  # the most names or lines that a message shows
 
 
@@ -87,7 +88,7 @@ class Column:
 
         A small oscillation in whole counts may do so too, but it keeps returning within a few.
         """
-        if not self.whole or len(self.filled) < 3:
+        if not self.whole or len(self.filled) < _SHORTEST_COUNT:
             return False
         steps = np.diff(self.filled)
         travels = np.ptp(self.filled) >= min(PATTERN, len(steps))

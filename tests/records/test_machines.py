@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import echolib as el
 
+pytestmark = pytest.mark.filterwarnings("ignore::echolib.RecordWarning")  # see test_accounting
 X = np.round(np.random.default_rng(0).normal(0.3, 1, 40), 4)
 LOST = np.r_[2 * X[:25], [np.nan] * 15]
 

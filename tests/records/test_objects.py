@@ -46,6 +46,8 @@ FORMS = {
     "frame": lambda f, _: f,
     "frame on its side": lambda f, _: f.T,
     "frame on its side, turns as text": lambda f, _: f.T.rename(columns=str),
+    "frame on its side, names in a column": lambda f, _: f.T.reset_index(),
+    "frame with a constant label": lambda f, _: f.assign(bunch=7),
     "frame with a column of turns": lambda f, _: f.reset_index(names="turn"),
     "frame with times": lambda f, _: f.set_axis(pd.to_datetime(23_070 * f.index)),
     "frame of nullable floats": lambda f, _: f.astype("Float64"),

@@ -19,6 +19,7 @@ import echolib as el
 from echolib.records import table as limits
 from echolib.records.formats import arrays, files
 
+pytestmark = pytest.mark.filterwarnings("ignore::echolib.RecordWarning")  # see test_accounting
 X = np.round(np.random.default_rng(0).normal(0.3, 1, 40), 4)
 
 

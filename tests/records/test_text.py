@@ -4,6 +4,7 @@ import pytest
 
 import echolib as el
 
+pytestmark = pytest.mark.filterwarnings("ignore::echolib.RecordWarning")  # see test_accounting
 X = np.round(np.random.default_rng(0).normal(0.3, 1, 40), 4)
 ROWS = "".join(f"{turn},{x}\n" for turn, x in enumerate(X))
 CLEAN = "turn,x [µm]\n" + ROWS
@@ -175,6 +176,12 @@ def test_a_header_of_numbers_is_not_a_turn(read, top, names, index, title):
     text = title + "\n".join(["," * index + top, *rows])
     for channel in (names[-1], len(names) - 1 + index):
         np.testing.assert_array_equal(read(text, channel), X)
+
+
+@pytest.mark.parametrize("corner", ["turn", "idx"])
+def test_a_header_of_numbers_after_a_word(read, corner):
+    rows = "".join(f"{t},{x},{-x}\n" for t, x in enumerate(X))
+    np.testing.assert_array_equal(read(f"{corner},10208,10408\n{rows}", "10408"), -X)
 
 
 def test_a_header_of_numbers_above_whole_counts(read):

@@ -11,7 +11,8 @@ from types import ModuleType
 
 from echolib.records.table import Layout
 
-_SNIFFED = 400  # bytes that show UTF-16 without a mark: half of those of plain digits are zero
+_SNIFFED = 400  # bytes that are enough to show UTF-16 without a mark
+_ZEROS = 0.25  # midway between the shares of zero bytes among digits in UTF-8 and in UTF-16
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def decode(data: bytes, encoding: str | None, errors: str = "strict") -> tuple[s
             encoding = "utf-32"
         elif stated:
             encoding = "utf-16"
-        elif start.count(0) > len(start) / 4:
+        elif start.count(0) > _ZEROS * len(start):
             encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
     try:
         text, guessed = data.decode(encoding or "utf-8", errors), False

@@ -16,6 +16,7 @@ Row = list[str]
 _SAMPLE = 2000  # lines from which the layout is worked out, which bounds the time
 _BLOCK = 1000  # rows that are held as separate cells at one time, which bounds the memory
 _FAR = 5  # times a column's range: a first cell so far outside it is no position
+_COMMON = 1 / 3  # a length of row this common, beside the commonest, is no stray remark
 _COMMENT = re.compile(r"\s*\"?(#(?!N/A|NV\b|[A-Z/0]+[!?]|##+\s*$)|%|//|!|sep=.\"?$)+", re.I)
 _UNIT = re.compile(r"[\[(]?([-–—=]+|[1#]|[µμumnc]?(m|rad|s)|a\.?u\.?|turns?|counts?|units?)?[\])]?")
 _QUOTED = re.compile(r'(?:^|(?<=[,;\t]))"(?:[^"]|"")*+"(?=[,;\t]|$)', re.MULTILINE)
@@ -59,7 +60,7 @@ class _Text:
             raise ValueError("it holds no rows of numbers")
         rows = rows[len(rows) // 2 :] if len(rows) > PATTERN else rows  # clear of any title
         widths = Counter(map(len, rows))  # a row may leave out its last cells
-        self.width = max(n for n in widths if widths[n] >= max(widths.values()) / 3)
+        self.width = max(n for n in widths if widths[n] >= _COMMON * max(widths.values()))
         self.firsts = Counter(row[0] for row in rows)
         starts = [bool(re.match(r"\W*\d", row[0])) or cells.is_reading(row[0]) for row in rows]
         self.numbers_first = 2 * sum(starts) > len(rows)  # numbers or times, and not names
@@ -142,16 +143,17 @@ class _Text:
             splits.append(re.split(r"\s{2,}", bare.strip()))
         fits = (r for r in splits if len(r) >= self.width and any(r) and not any(r[self.width :]))
         row = next(fits, [])[: self.width]
-        # With numbers in it, it may be a title or a turn, unless it starts as "turn,10208" does.
-        if any(map(cells.is_number, row)) and not (comment or self.layout.header):
-            counts = all(map(str.isdecimal, row[1:])) and Column.of("", [*map(int, row[1:])]).counts
-            return row if counts or names.role(row[0]) else []
+        # With numbers in it, it may be a title or a turn, unless it is like "idx,10208,10408".
+        numbers = [cell for cell in row if cells.is_number(cell)]
+        if numbers and not (comment or self.layout.header or names.role(row[0])):
+            return row if len(set(numbers)) > 1 and all(map(str.isdecimal, numbers)) else []
         return row
 
-    def _rank(self, line: int, row: Row) -> tuple[bool, int, bool, int]:
-        """Order the headers: names before units, full rows first, then no comment, then nearest."""
+    def _rank(self, line: int, row: Row) -> tuple[bool, int, bool, bool, int]:
+        """Order the headers: names before units, then the fullest, plainest and nearest."""
         units = all(map(_UNIT.fullmatch, row)) or len(row) > 1 == len(set(row))
-        return units, row.count(""), bool(_COMMENT.match(self.lines[line])), -line
+        numbers = any(map(cells.is_number, row)) and not names.role(row[0])
+        return units, row.count(""), bool(_COMMENT.match(self.lines[line])), numbers, -line
 
     def table(self) -> Table:
         blocks: list[list[str]] = [[] for _ in range(self.width)]
@@ -176,7 +178,7 @@ class _Text:
             quoted = listed(
                 f"line {self.numbers[i]}, {self.lines[i][:40]!r}" for i in self.left_out
             )
-            warnings.append(f"what did not look like a turn was left out: {quoted}")
+            warnings.append(f"these lines do not look like turns, and were left out: {quoted}")
         return Table(columns, warnings, needs_turns=needs_turns)
 
     def _body_row(self, line: int) -> Row:
