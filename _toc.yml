@@ -22,6 +22,7 @@ parts:
   - caption: Beyond the paper
     chapters:
       - file: chapters/real_ring
+      - file: chapters/two_kicks
       - file: chapters/lattice
       - file: chapters/diffusion
   - caption: In the control room

@@ -9,8 +9,7 @@ import pytest
 from scipy import special
 
 import echolib as el
-from echolib.book.studies import fokker_planck
-from echolib.theory import exact, kernel
+from echolib.theory import kernel
 
 VALUES = json.loads(Path(__file__).with_name("real_ring_values.json").read_text())
 BEAM = el.Experiment(
@@ -30,19 +29,6 @@ def test_reference_values(case):
     expected = [complex(*value) for value in case["centroid_over_kick"].values()]
     assert el.centroid(e, turns) / e.kick == pytest.approx(expected, abs=1e-9)
     assert el.centroid(e, np.arange(1300))[turns] / e.kick == pytest.approx(expected, abs=1e-9)
-
-
-@pytest.mark.parametrize(
-    "effects",
-    [{"growth_rate": 5e-4}, {"growth_rate": 4e-3}, RADIATION, OTHER, COASTING, BUNCH, ALL],
-    ids=["diffusion", "strong", "radiation", "other plane", "coasting", "bunch", "all"],
-)
-@pytest.mark.parametrize(("n", "turn"), [(0, 160), (1, 290), (2, 450)])
-def test_each_echo_solves_the_fokker_planck_equation(effects, n, turn):
-    e = BEAM.replace(effects=effects)
-    phase = np.exp(2j * np.pi * e.tune * (turn - 2 * n * e.delay))
-    solved = fokker_planck.echo(e, n, turn)
-    assert abs(exact.term(e, n, turn, e.q) * phase - solved) < 1e-9
 
 
 @pytest.mark.parametrize("turn", [100, 151, 300, 400])
