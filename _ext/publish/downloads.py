@@ -9,6 +9,7 @@ from sphinx.application import Sphinx
 
 from pages.catalogue import catalogue
 
+_CSV = "text/csv"
 _FOLDER = "_data"
 _tables: dict[str, dict[int, list[str]]] = {}  # page: {cell: the CSV of each of its outputs}
 
@@ -19,14 +20,15 @@ def clear(app: Sphinx) -> None:
 
 
 def collect(app: Sphinx, page: str, source: list[str]) -> None:
-    """Take the CSV from a notebook, before MyST-NB keeps only one format of each output."""
-    is_notebook = Path(app.env.doc2path(page)).suffix == ".ipynb"
+    """Take the CSV out of a notebook's outputs, since MyST-NB warns of a format it cannot show."""
+    if Path(app.env.doc2path(page)).suffix != ".ipynb":
+        return
+    notebook = json.loads(source[0])
     _tables[page] = {}
-    for number, cell in enumerate(json.loads(source[0])["cells"] if is_notebook else ()):
+    for number, cell in enumerate(notebook["cells"]):
         formats = (output.get("data", {}) for output in cell.get("outputs", ()))
-        _tables[page][number] = [
-            "".join(data["text/csv"]) for data in formats if "text/csv" in data
-        ]
+        _tables[page][number] = ["".join(data.pop(_CSV)) for data in formats if _CSV in data]
+    source[0] = json.dumps(notebook)
 
 
 def _parts(parent: nodes.Element, kind: str) -> list[nodes.container]:

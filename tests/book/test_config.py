@@ -152,7 +152,7 @@ def test_a_first_build_on_a_new_machine(book):
         "from echolib import costly\nprint('computed by', costly.who())"
     )
     book.config["execute"]["timeout"] = 60
-    plot = code("import matplotlib.pyplot as plt; plt.plot([1, 2]);")
+    plot = code("from echolib.book.display import style; style.panels()[1].plot([1, 2]);")
     plot.metadata.mystnb = {"image": {"alt": "A straight line that rises from 1 to 2."}}
     live = code("import ipywidgets; ipywidgets.FloatSlider()", "remove-output", "skip-execution")
     equation = prose(r"$$\begin{aligned} a \\ b \end{aligned} \tag{1}$$")
@@ -161,7 +161,8 @@ def test_a_first_build_on_a_new_machine(book):
     book.build()
 
     assert "building the font cache" in book.log
-    assert "_images/" in book.html("a")
+    assert "_images/" in book.html("a") and "figure-S1.csv" in book.html("a")
+    assert (book.folder / "_build/html/_data/figure-S1.csv").read_text().endswith("0,1\n1,2\n")
     assert len({re.search(r"computed by (\d+)", book.html(name))[1] for name in "ab"}) == 1
     page = book.html("b")
     assert "jupyter.widget" not in page
