@@ -31,6 +31,7 @@ DRAWN = {
         lambda ax: ax.contour(X, [5, 7], [[0, 0], [4, 4]], [1]),
         {"x": X, "y": [5.5, 5.5], "value": [1, 1, 1]},
     ),
+    "chosen ticks": (lambda ax: (ax.plot(X, Y), ax.set_xticks(X, X)), {"x": X, "y": Y}),
     "strokes": (lambda ax: ax.vlines([1], 2, 3), {"x": [1, 1], "y": [2, 3]}),
     "named rule": (lambda ax: ax.axhline(0.5, label="limit"), {"y": [0.5, 0.5]}),
     "unnamed rule": (lambda ax: (ax.axvline(1), ax.axvspan(1, 2), ax.plot([], [])), {}),
@@ -74,6 +75,18 @@ def test_a_column_names_its_unit_its_panel_and_its_curve():
         "x: time [turns] (panel 2; exact)",
     ]
     assert figure_data.as_csv(figure).splitlines()[2:] == ["2,-4,-4,2,", ",,,3,1"]
+
+
+def test_curves_of_one_look_are_told_apart():
+    figure = Figure()
+    axes = figure.subplots()
+    axes.set(ylabel=r"$\tilde A_F / \delta = 1$")
+    axes.plot(X, Y, "k", label="exact")
+    axes.plot(X, X, "k", X, Y, "ko")
+    assert list(columns(figure))[1:] == [
+        f"y: A\N{COMBINING TILDE}_F / δ = 1 (series {name})"
+        for name in ("1, exact", "2, exact", "3, points in the colour of exact")
+    ]
 
 
 def test_an_axis_of_names_gives_them():

@@ -39,7 +39,8 @@ def _letter(command: re.Match[str]) -> str:
 
 def _plain(label: str) -> str:
     """Return a label without TeX, on one line."""
-    letters = re.sub(r"(\\[a-zA-Z]+) ?", _letter, label)
+    label = re.sub(r"(\\(?:tilde|bar|hat))[ {]?(\w)", r"\2\1", label)  # Unicode's accents follow
+    letters = re.sub(r"(\\[a-zA-Z]+)( (?=\w))?", _letter, label)
     return " ".join(re.sub(r"[${}]", "", re.sub(r"\\[,;! ]", " ", letters)).split())
 
 
@@ -169,21 +170,25 @@ def _axis_label(axes: Axes, axis: str) -> str:
 
 
 def _tick_names(axes: Axes, axis: str, values: Any) -> list[str]:  # noqa: ANN401
-    """Return the words at the ticks on which all the values stand, if the axis is one of names."""
+    """Return the word at the tick of each value, if the axis is one of names."""
     scale = getattr(axes, f"{axis}axis")
     if not (scale.have_units() or isinstance(scale.get_major_locator(), FixedLocator)):
         return []
     ticks = scale.get_majorticklocs()
-    words = dict(zip(ticks, scale.get_major_formatter().format_ticks(ticks), strict=True))
-    names = [_plain(words.get(value, "")) for value in np.round(values)]
-    return names if all(re.search(r"[^\W\d]", name) for name in names) else []
+    words = [_plain(str(word)) for word in scale.get_major_formatter().format_ticks(ticks)]
+    if not all(re.search(r"[^\W\d]", word) for word in words):
+        return []
+    names = dict(zip(ticks, words, strict=True))
+    return [names.get(value, "") for value in np.round(values)]  # bars may stand beside a tick
 
 
 def _columns(axes: Axes, panel: str, others: list[Any]) -> Iterator[tuple[str, list[Any]]]:
     drawn, last_x = _drawn(axes), None
     named = list(filter(_own_name, (*drawn, *others)))
-    for number, thing in enumerate(drawn, start=1):
-        name = _name(thing, number, named)
+    names = [_name(thing, number, named) for number, thing in enumerate(drawn, start=1)]
+    for number, (thing, name) in enumerate(zip(drawn, names, strict=True), start=1):
+        if names.count(name) > 1:
+            name = f"series {number}, {name}"
         for key, numbers in _numbers(thing, axes).items():
             values = np.ma.filled(np.ma.array(numbers, dtype=float), np.nan).tolist()
             if not values or (key == "x" and values == last_x):
@@ -196,8 +201,8 @@ def _columns(axes: Axes, panel: str, others: list[Any]) -> Iterator[tuple[str, l
                 label = _axis_label(axes, key[0])
             where = "; ".join(filter(None, (panel, name)))
             yield _plain(f"{key}{': ' * bool(label)}{label} ({where})"), values
-            if key in ("x", "y") and (names := _tick_names(axes, key, values)):
-                yield _plain(f"{key} name ({where})"), names
+            if key in ("x", "y") and any(words := _tick_names(axes, key, values)):
+                yield _plain(f"{key} name ({where})"), words
 
 
 def as_csv(figure: Figure) -> str:
