@@ -65,6 +65,10 @@ def test_the_prose_of_every_notebook_renders(server, visit, source, tmp_path):
     page = visit(root, f"lab/tree/prose.ipynb?token={token}").page
     text = page.locator(".jp-MarkdownOutput")
     expect(text.locator("mjx-container").first).to_be_visible(timeout=1000 * PATIENCE)
+    text.locator("details").evaluate_all("folds => folds.forEach(fold => fold.open = true)")
+    expect(text.locator("details mjx-container[display]").first).to_be_visible(
+        timeout=1000 * PATIENCE
+    )
     expect(text).not_to_contain_text("$$", timeout=1000 * PATIENCE)
     assert text.locator("mjx-merror, mtext[mathcolor=red]").all_text_contents() == []
     # Neither TeX nor MyST's roles, directives and targets may be left as text.

@@ -1,4 +1,4 @@
-"""Equations show beside their mentions, figures enlarge, and pages print, all from file://."""
+"""Equations and terms show beside their mentions, figures enlarge, and pages print, all from file://."""
 
 import re
 
@@ -40,6 +40,35 @@ def test_a_mention_shows_its_equation_and_leads_to_it(visit, book, chapter, with
     page.keyboard.press("Enter")
     expect(page).to_have_url(re.compile(f"{target}$"))
     expect(page.locator(":target mjx-container")).to_be_in_viewport()
+    assert tab.faults == []
+
+
+def test_a_link_to_a_folded_equation_shows_it_and_opens_its_fold(visit, book):
+    page = visit(book.roots["file"], "chapters/appendix_b.html", reduced_motion="reduce").page
+    equation = page.locator("#equation-b-1 mjx-container")
+    expect(equation).to_be_hidden()
+    link = page.get_by_role("link", name="(B.1)", exact=True).first
+    link.hover()
+    expect_preview(page, "(B.1)")
+    link.click()
+    expect(equation).to_be_in_viewport()
+    page.goto(book.roots["file"] + "chapters/appendix_a.html#equation-a-7")
+    expect(page.locator(":target mjx-container")).to_be_in_viewport()
+
+
+def test_a_term_shows_its_meaning_and_leads_to_the_glossary(visit, book):
+    tab = visit(book.roots["file"], "chapters/appendix_b.html", reduced_motion="reduce")
+    page = tab.page
+    term = page.get_by_role("link", name="bare tune", exact=True)  # only its first use is a link
+    term.hover()
+    preview = expect_preview(page, "ν")
+    expect(preview).to_contain_text("vanishingly small")
+    page.mouse.move(0, 0)
+    expect(preview).to_be_hidden()
+    term.focus()
+    expect(preview).to_be_visible()
+    page.keyboard.press("Enter")
+    expect(page).to_have_url(re.compile("glossary.html#bare-tune$"))
     assert tab.faults == []
 
 
