@@ -10,7 +10,7 @@ PLANES = ("X", "Y")
 OTHER = "other"  # the kind of a quantity that is no position
 UNKNOWN = ""
 
-_UNIT = re.compile(r"\s*[\[(][^\])]*[\])]")
+_UNIT = re.compile(r"\s*[\[(][^\])]*[\])]|[kMGT]eV\b")  # whose V is no plane
 _NUMBERING = r"(name|id|idx|index|number|num|no|nr|count|counter|#)?"
 _ROLES = {
     "turn": rf"(at|n|i|num|nb)?(turn|pass|passe|rev|revolution)s?{_NUMBERING}",

@@ -138,6 +138,11 @@ def test_a_reading_that_failed_is_nan_and_named(write, word, column, rows):
     assert_array_equal(el.read_record(path, 1 - column), truth[1 - column])
 
 
+def test_a_word_under_a_lone_name_is_named(write):
+    with pytest.warns(el.RecordWarning, match="line 2, 'overflow'"):
+        assert_array_equal(el.read_record(write("x", "overflow", *map(str, X))), X)
+
+
 def test_a_monitor_that_only_writes_words_is_named(write):
     path = write("A,B,comment", *(f"{x},off,ok" for x in X))
     with pytest.warns(el.RecordWarning, match="left out: 'B'\\."):

@@ -75,6 +75,7 @@ def test_each_form_gives_the_same_records_and_names_a_gap(form, tmp_path):
 
 
 @pytest.mark.parametrize("form", [form for form in FORMS if form != "frame with times"])
+@pytest.mark.filterwarnings("ignore::echolib.FitWarning")
 def test_every_second_turn_is_refused(form, tmp_path):
     with pytest.raises(ValueError, match="consecutive"):
         el.fit(FORMS[form](FRAME[::2], tmp_path))

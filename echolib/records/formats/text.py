@@ -124,6 +124,8 @@ class _Text:
             start = next((i for i in numbers if all(self.row(i)[: self.width])), start)
             below = [i for i in below if i < start]
             self.left_out = [i for i in below if not all(map(_UNIT.fullmatch, self.row(i)[1:]))]
+            if self.width == 1:  # two lone words may be a name, and a first reading that failed
+                self.left_out += [i for i in sorted(full)[1:] if not _UNIT.fullmatch(found[i][0])]
         else:
             self.left_out = numbers
         if self.headers and all(self.headers[0]):  # empty rows under it may be missing turns
@@ -222,7 +224,7 @@ class _Text:
             planes = [names.kind(cell) for cell in row[1:] if cell]
             if set(planes) == set(names.PLANES):
                 # A merged cell is saved in its first column only.
-                merged: Row = list(itertools.accumulate(row, lambda last, cell: cell or last))
+                merged = [next(filter(None, row[i::-1]), "") for i in range(len(row))]
                 return [
                     f"{name}:{plane}" if plane in names.PLANES and not names.role(name) else name
                     for name, plane in zip(header, map(names.kind, merged), strict=True)
