@@ -72,10 +72,10 @@ def _turn(ring: _Ring, weight: NDArray[np.number]) -> _Stretch:
     """Return one turn, Eq. (R.11), whose phase counts `weight` times."""
     angle = 2 * np.pi * ring.synchrotron_tune
     keeps, cos, sin = np.exp(-2 * ring.rate), np.cos(angle), np.sin(angle)
-    A = [[keeps * cos, -sin, 0], [keeps * sin, cos, 0], [0, 0, 1]]
+    A = np.array([[keeps * cos, -sin, 0], [keeps * sin, cos, 0], [0, 0, 1]])
     C = -np.expm1(-4 * ring.rate) * np.outer([cos, sin], [cos, sin])
     # The tune gains vᵀ·tune·v/2.
-    tune = [[ring.quadratic, 0, ring.linear], [0, 0, 0], [ring.linear, 0, 0]]
+    tune = np.array([[ring.quadratic, 0, ring.linear], [0, 0, 0], [ring.linear, 0, 0]])
     each = np.ones(weight.shape, complex)
     outer = np.multiply.outer
     return _Stretch(outer(A, each), outer(C, each), outer(tune, -2j * np.pi * weight))
@@ -84,8 +84,8 @@ def _turn(ring: _Ring, weight: NDArray[np.number]) -> _Stretch:
 def _repeated(turn: _Stretch, counts: NDArray[np.int64]) -> _Stretch:
     """Return `turn` repeated for each of the distinct, rising `counts`, along its last axis."""
     if counts.max(initial=0) <= 1:
-        nothing = (np.eye(3)[..., np.newaxis, np.newaxis], 0, 0)
-        return _Stretch(*(np.where(counts, x, y) for x, y in zip(turn, nothing, strict=True)))
+        unmoved = np.eye(3)[..., np.newaxis, np.newaxis]  # after no turn
+        return _Stretch(np.where(counts, turn.A, unmoved), counts * turn.C, counts * turn.W)
     halves, places = np.unique([counts // 2, counts - counts // 2], return_inverse=True)
     known = _repeated(turn, halves)
     return _join(*(_Stretch(*(x[..., i] for x in known)) for i in places.reshape(2, -1)))
@@ -128,8 +128,8 @@ def _mean(ring: _Ring, m: ArrayLike, delay: ArrayLike, T: ArrayLike) -> ComplexA
     if part.any():
         after = _join(after, _turn(ring, part))
     # The beam starts in equilibrium, as if a first step forgot the state and drew a new one.
-    start = (np.diag([0j, 0, 1]), np.eye(2), np.zeros((3, 3)))
-    start = _Stretch(*(x.reshape(x.shape + (1,) * ndim) for x in start))
+    matrices = np.diag([0, 0, 1]), np.eye(2), np.zeros((3, 3))
+    start = _Stretch(*(x.astype(complex).reshape(x.shape + (1,) * ndim) for x in matrices))
     before = _join(start, _turns(ring, np.negative(m), delay, ndim))
 
     # This is the constant term of the two joined, which is all that is left to find.

@@ -51,8 +51,8 @@ def _model(name: str, experiment: Experiment, order: int = 1) -> _Model:
         )
     if experiment.q and experiment.second_kick:
         raise ValueError(
-            "the closed forms take one pulse, but both q and second_kick are given: set one of"
-            " them to 0, or use track, which takes both"
+            "the closed forms take one pulse, not both q and second_kick: set the one that you do"
+            " not need to 0, or use track, which takes both"
         )
     return two_kicks if experiment.second_kick else model
 

@@ -9,7 +9,7 @@ import echolib as el
 from echolib.theory import two_kicks
 
 OTHER = {"cross_slope": 2e4, "other_emittance": 8e-8, "beta_ratio": 1.3}
-COASTING = {"chromaticity": 4.0, "second_chromaticity": 2000.0, "momentum_spread": 5e-4}
+COASTING = {"chromaticity": 8.0, "second_chromaticity": 2000.0, "momentum_spread": 5e-4}
 BUNCH = COASTING | {"chromaticity": 2.0, "synchrotron_tune": 0.004}
 EFFECTS = {
     "other plane": OTHER,
@@ -69,17 +69,29 @@ def test_the_centroid_is_the_mean_of_the_map(a, b, eta, damping):
 
 
 def by_mpmath(e, m, turn):
-    """Return term m from its integral over the radius, before Weber's formula closes it."""
-    a, b, kappa = mp.mpf(e.a), mp.mpf(e.b), 2 * mp.pi * e.mu
-    after = kappa * (turn - e.delay)
+    """Return term m from its integral over the radius, with (R.7) and (R.8) as they are printed."""
+    a, b, kappa, T = mp.mpf(e.a), mp.mpf(e.b), 2 * mp.pi * e.mu, turn - e.delay
+    d, gamma = e.effects.growth_rate, e.effects.damping_rate
+
+    def cosh_and_sinh(winding, turns):
+        rate = mp.sqrt(gamma**2 + 1j * winding * d)
+        return mp.cosh(rate * turns), turns * mp.sinc(1j * rate * turns)
+
+    C, S = cosh_and_sinh(m * kappa, e.delay)
+    Y = C + (d - gamma) * S
+    alpha = (C + (gamma + 1j * m * kappa) * S) / Y
+    N = mp.exp(gamma * e.delay + a * a * (d * S / Y - 1) / 2) / Y
+    C, S = cosh_and_sinh(-kappa, T)
+    y = C + gamma * S
+    B = -1j * kappa * S / y
 
     def integrand(r):
-        wound = mp.expj(after * (r * r + b * b) / 2 - m * kappa * e.delay * r * r / 2)
-        ring = r * mp.exp(-(r * r + a * a) / 2) * mp.besseli(abs(m), a * r)
-        x = after * b * r
-        return ring * wound * (b * mp.besselj(m, x) + 1j * r * mp.besselj(m + 1, x))
+        density = N * mp.exp(-alpha * r * r / 2) * mp.besseli(abs(m), a * r / Y)
+        onward = mp.exp(gamma * T - B * (r * r + b * b) / 2) / y**2
+        x = 1j * B * b * r
+        return r * density * onward * (b * mp.besselj(m, x) + 1j * r * mp.besselj(m + 1, x))
 
-    pieces = mp.linspace(max(0, a - 9), a + 9, 13)
+    pieces = mp.linspace(max(0, a - 16), a + 9, 13)
     return complex(-1j * 1j**m * mp.quad(integrand, pieces, method="gauss-legendre") / a)
 
 
@@ -96,8 +108,10 @@ def by_mpmath(e, m, turn):
         (40, 7.6, 0.01, 3, 3900),
     ],
 )
-def test_each_term_against_mpmath(a, b, eta, m, turn):
-    e = scaled(a, b, eta)
+@pytest.mark.parametrize("radiates", [False, True])
+def test_each_term_against_mpmath(a, b, eta, m, turn, radiates):
+    rate = radiates * 1e-4 / (1 + (abs(m) + 1) ** 3 * eta**2 * (3 + a * a))
+    e = scaled(a, b, eta, growth_rate=3 * rate, damping_rate=rate)
     expected = by_mpmath(e, m, turn)
     assert abs(expected) > 1e-3
     assert abs(two_kicks.term(e, m, turn, e.b) - expected) < 1e-11
