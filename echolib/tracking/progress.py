@@ -1,4 +1,4 @@
-"""The progress bar of one call of `track` or `scan`."""
+"""The progress bar of one long call, such as of `track`, `scan` or `fit`."""
 
 import dataclasses
 import os
@@ -11,7 +11,7 @@ from tqdm import tqdm
 from echolib import _checks
 
 _LONG = 1e8  # particle-turns below which even the slowest map is done before a bar could be read
-_PATIENCE = 1.0  # s of tracking before a bar appears unasked
+_PATIENCE = 1.0  # s of work before a bar appears unasked
 _WORTH_SAYING = 2.0  # s. A shorter time left would read as "done" in a cell that loops over calls.
 
 
@@ -32,7 +32,7 @@ class Bar(tqdm):
 
     monitor_interval = 0  # no thread of tqdm's own
 
-    def __init__(self, total: int, asked: bool, notebook: bool) -> None:
+    def __init__(self, total: int, asked: bool, label: str) -> None:
         global _cell
         message = getattr(sys.stdout, "parent_header", {}).get("msg_id")
         if message is None or message != _cell.message:
@@ -41,9 +41,11 @@ class Bar(tqdm):
         self._cell.calls += 1
         super().__init__(
             total=total,
-            desc="Tracking" if _cell.calls == 1 else f"Tracking, call {_cell.calls}",
+            desc=label if _cell.calls == 1 else f"{label}, call {_cell.calls}",
             bar_format="{l_bar}{bar:20}| {times}",
-            file=sys.stdout if notebook else sys.stderr,  # a notebook paints stderr as an error
+            file=sys.stdout
+            if _in_notebook()
+            else sys.stderr,  # a notebook paints stderr as an error
             delay=0 if asked else max(0, _PATIENCE - _cell.seconds),
             leave=asked,
         )
@@ -67,13 +69,23 @@ class Bar(tqdm):
 Bar.set_lock(threading.RLock())  # tqdm's own lock would fix the start method of `multiprocessing`
 
 
+def _in_notebook() -> bool:
+    return hasattr(sys.stdout, "parent_header")  # as in any Jupyter kernel
+
+
+def _is_allowed() -> bool:
+    return os.environ.get("ECHOLIB_PROGRESS") != "0" and sys.stderr is not None
+
+
+def watched_bar(total: int, label: str) -> Bar | None:
+    """Return a bar that appears a second into the job, or None if nobody is there to see it."""
+    watched = _is_allowed() and (_in_notebook() or sys.stderr.isatty())
+    return Bar(total, False, label) if watched else None
+
+
 def progress_bar(total: int, progress: bool | None) -> Bar | None:
-    """Return a bar, or None. Left to itself, it appears a second into a watched job."""
-    if progress is not None and not _checks.flag("progress", progress):
-        return None
-    if os.environ.get("ECHOLIB_PROGRESS") == "0" or sys.stderr is None:
-        return None
-    notebook = hasattr(sys.stdout, "parent_header")  # as in any Jupyter kernel
-    if progress is None and (total < _LONG or not (notebook or sys.stderr.isatty())):
-        return None
-    return Bar(total, bool(progress), notebook)
+    """Return a bar for `total` particle-turns, or None. Unasked, only a long job gets one."""
+    if progress is None:
+        return watched_bar(total, "Tracking") if total >= _LONG else None
+    asked = _checks.flag("progress", progress)
+    return Bar(total, True, "Tracking") if asked and _is_allowed() else None

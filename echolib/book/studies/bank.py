@@ -12,8 +12,8 @@ from scipy.stats import qmc
 from echolib._checks import ComplexArray, FloatArray
 from echolib.book.studies.simulated_records import monitor_record
 from echolib.experiment import Effects, Experiment
-from echolib.measure.fitting import unknown_effects as names
-from echolib.theory.models import echo_amplitude, optimal_q
+from echolib.measure.fitting import effects as names
+from echolib.theory.models import echo_amplitude, optimal_q, optimal_second_kick
 
 _BLOCK = 10  # turns between the random kicks of diffusion, which is far slower than that
 _HALO_SIZE = 2.0  # over the core's
@@ -26,7 +26,7 @@ class Ring:
     experiment: Experiment
     kappa: float = 0.0  # the tune is ν + μ(z + κz²), with z = J/ε
     halo: float = 0.0  # share of the particles in a Gaussian of twice the core's size
-    phase: float = 0.0  # from the kicker to the quadrupole, in radians
+    phase: float = 0.0  # from the kicker to the pulse, in radians
 
     @property
     def effects(self) -> set[str]:
@@ -56,7 +56,7 @@ class Ring:
         for start, stop in zip(edges, edges[1:], strict=False):
             if start == e.delay:
                 turned = np.exp(1j * self.phase)
-                w = w + 1j * e.q * (w * turned).real / turned
+                w = w + 1j * (e.q * (w * turned).real - e.b) / turned
                 other = other - 1j * e.q * effects.beta_ratio * other.real
             z, t = np.abs(w) ** 2 / 2, np.arange(stop - start + 1)
             tune = e.mu * z * (1 + self.kappa * z) + effects.cross_mu * np.abs(other) ** 2 / 2
@@ -81,7 +81,15 @@ def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return math.exp(rng.uniform(math.log(low), math.log(high)))
 
 
-def random_ring(seed: int, ideal: bool = False) -> Ring:
+def _with_pulse(e: Experiment, pulse: str, share: float) -> Experiment:
+    """Return the experiment with a `share` of the pulse that gives the largest echo."""
+    e = e.replace(q=0, second_kick=0)
+    if pulse == "dipole":
+        return e.replace(second_kick=share * optimal_second_kick(e))
+    return e.replace(q=share * optimal_q(e))
+
+
+def random_ring(seed: int, ideal: bool = False, pulse: str = "quadrupole") -> Ring:
     """Return a beam and its kicks, in a ring that has each of six effects with a chance of half."""
     rng = np.random.default_rng([seed, 0])
     a, spread = _log_uniform(rng, 1, 4), _log_uniform(rng, 1e-3, 4e-3)
@@ -91,7 +99,7 @@ def random_ring(seed: int, ideal: bool = False) -> Ring:
     e = Experiment(
         tune=tune, tune_slope=mu / 1e-7, beta=10, emittance=1e-7, kick=a * 1e-3, q=0, delay=delay
     )
-    e = e.replace(q=rng.choice([-1, 1]) * rng.uniform(0.4, 1) * optimal_q(e))
+    e = _with_pulse(e, pulse, rng.choice([-1, 1]) * rng.uniform(0.4, 1))
     phase = rng.uniform(0, 2 * math.pi)
     if ideal:
         return Ring(e, phase=phase)
@@ -136,13 +144,16 @@ def observe(
     )
 
 
-def random_shot(seed: int, ideal: bool = False) -> tuple[Ring, FloatArray]:
+def random_shot(
+    seed: int, ideal: bool = False, pulse: str = "quadrupole"
+) -> tuple[Ring, FloatArray]:
     """Return a ring and its record, with noise of 1% to 5% of the kick.
 
     One seed in four has eight monitors, and the others one. One in three has the full sampling
     noise of random particles, and the others a quiet Sobol beam.
     """
-    ring, noise = random_ring(seed, ideal), np.random.default_rng([seed, 2]).uniform(0.01, 0.05)
+    ring = random_ring(seed, ideal, pulse)
+    noise = np.random.default_rng([seed, 2]).uniform(0.01, 0.05)
     monitors, sobol = 8 if seed % 4 == 0 else 1, seed % 3 != 0
     return ring, observe(ring, seed, noise, monitors, 2**13 if sobol else 2**14, sobol)
 
@@ -169,11 +180,14 @@ def scan_shots(
     return shots
 
 
-def random_scan(seed: int, diffusing: bool) -> tuple[Ring, list[tuple[int, FloatArray]]]:
+def random_scan(
+    seed: int, diffusing: bool, pulse: str = "quadrupole", strong_cross: bool = False
+) -> tuple[Ring, list[tuple[int, FloatArray]]]:
     """Return a ring with a slow bunch and cross-detuning, and five shots at different delays.
 
     If it is `diffusing`, that halves the last echo. Four monitors have noise of 2% of the kick.
-    Random kicks spoil the quiet of a Sobol beam, so a diffusing one has more particles.
+    Random kicks spoil the quiet of a Sobol beam, so a diffusing one has more particles. With
+    `strong_cross`, μ_y is one to two times μ and the other plane has twice the β at the pulse.
     """
     rng, ideal = np.random.default_rng([seed, 3]), random_ring(seed, ideal=True)
     e = ideal.experiment
@@ -185,8 +199,10 @@ def random_scan(seed: int, diffusing: bool) -> tuple[Ring, list[tuple[int, Float
         cross_slope=rng.uniform(-1, 1) * e.tune_slope,
         other_emittance=e.emittance,
     )
-    e = e.replace(delay=delays[-1])
-    e = e.replace(q=optimal_q(e), effects=effects)
+    if strong_cross:
+        cross = effects.cross_slope + math.copysign(e.tune_slope, effects.cross_slope)
+        effects = effects.replace(cross_slope=cross, beta_ratio=2)
+    e = _with_pulse(e.replace(delay=delays[-1]), pulse, 1).replace(effects=effects)
     ring = Ring(
         e.replace(effects=effects.replace(growth_rate=diffusing * halving_rate(e))),
         phase=ideal.phase,

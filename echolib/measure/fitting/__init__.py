@@ -1,13 +1,31 @@
-"""From monitors' numbers to a beam.
+"""From monitors' records to a beam. Start reading at `stages.analyse`.
 
-`one_shot` and `scan` hold the public calls. Each `shot` goes through `find_kick`, `monitors` and
-`fit_decay`. Then `engine` runs `find_echo`, `uncertainties`, `unknown_effects` and `doubts` on them
-all, and `find_bunch` searches for a free synchrotron tune. The `solver` varies the `model`,
-whose curve comes from `waves`.
+The stages, in the order in which they run. None imports a later one.
+
+    arguments    check what the caller gave
+    locate       find the kick and its tune, without a model
+    decay        fit the decoherence
+    calibration  find each monitor's gain, phase and first turn, and add the monitors up
+    echo         find the pulse and its echo
+    rivals       look for other solutions that fit nearly as well
+    errors       the noise error; then `model_errors`, for the effects that were left out
+    diagnosis    ask what the residual holds, and whether an effect explains it
+    report       the result, with its `doubts`
+
+`calls` holds `fit` and `fit_scan`. `result` and `plots` hold what they return.
+
+What they share:
+
+    model        a `Trial`: one guess at a shot, with the table of parameters
+    pulses       all that differs between a quadrupole kick and a second dipole kick
+    waves        the exact solution, made fast
+    channels     the readings that are fitted, with their `orbit` and their `noise`
+    problem      χ², and its nearest minimum
+    search       the one loop that tries rival solutions, with its `moves`; `bunch` has two more
+    effects      the table of effects, and what each would do to a fit
 """
 
-from echolib.measure.fitting.one_shot import fit
+from echolib.measure.fitting.calls import fit, fit_scan
 from echolib.measure.fitting.result import Fit, FitWarning, ScanFit
-from echolib.measure.fitting.scan import fit_scan
 
 __all__ = ["Fit", "FitWarning", "ScanFit", "fit", "fit_scan"]

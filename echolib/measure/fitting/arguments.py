@@ -1,7 +1,9 @@
 """The checks of what `fit` and `fit_scan` are given."""
 
-import warnings
-from collections.abc import Hashable, Iterable, Mapping
+import contextlib
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -10,22 +12,61 @@ from numpy.typing import ArrayLike
 from echolib import _checks
 from echolib._checks import FloatArray
 from echolib.experiment import Effects, as_effects
-from echolib.measure.fitting.doubts import METRES
-from echolib.measure.fitting.model import FREEABLE, MAX_Q, Known
-from echolib.measure.fitting.monitors import MIN_TURNS, Monitors
-from echolib.measure.fitting.result import FitWarning
-from echolib.measure.fitting.shot import MIN_AFTER, Shot, prepare
+from echolib.measure.fitting import noise
+from echolib.measure.fitting.model import FREEABLE, WEAKEST, Known
+from echolib.measure.fitting.orbit import Mask
+from echolib.measure.fitting.pulses import PULSES, QUADRUPOLE
 from echolib.records import as_records
 
-Records = ArrayLike | Mapping[Any, ArrayLike]
+Records = ArrayLike | Mapping[Any, ArrayLike] | PathLike[str]
 Betas = float | ArrayLike | Mapping[Any, float]
 
+METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "µm": 1e-6, "μm": 1e-6, "nm": 1e-9}
+MIN_TURNS = 64  # in a record: one piece of the orbit's spline
+MIN_AFTER = 16  # turns that must follow each kick
 MAX_TURNS = 100_000
-MAX_READINGS = 10_000_000  # of one shot. The fit needs about 200 bytes for each
+MAX_READINGS = 10_000_000  # of one shot. The fit needs about 60 bytes for each
+DEAD = "x is constant, apart from any spikes: the channel is dead"
+
+_CONSECUTIVE = 0.1  # share of the readings that must follow another, or the tune is ambiguous
+_RANGE = 0.99  # quantile of the readings that sets a record's scale, whatever its spikes
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One monitor's readings."""
+
+    name: Hashable
+    x: FloatArray  # as given, with NaN for a missing turn
+    saturated: Mask
+    stuck: Mask
+    offset: float
+    scale: float
+    root_metres: float  # turns the record's unit into √m: the unit in metres over √β, or NaN
+
+    @property
+    def y(self) -> FloatArray:
+        """The readings that may show the beam, centred and scaled to about 1."""
+        return np.where(self.saturated | self.stuck, np.nan, (self.x - self.offset) / self.scale)
+
+
+@dataclass(frozen=True, eq=False)
+class Shot:
+    """The live records of one firing of the kicks, and what the caller said of it."""
+
+    records: tuple[Record, ...]
+    left_out: Mapping[Hashable, str]  # the reason for each of the others
+    notes: tuple[str, ...]  # what had to be said of the table that they came in
+    delay: int | None
+    kick_turn: int | None
+
+    @property
+    def alone(self) -> bool:
+        return len(self.records) == 1
 
 
 def known(
-    *,
+    pulse: str,
     effects: Effects | None,
     free: Iterable[str],
     q: float | None,
@@ -45,9 +86,12 @@ def known(
             raise ValueError(
                 f"emittance = {emittance:g} fixes a only with beta and unit: give them"
             )
+    kind = PULSES[_checks.one_of("pulse", pulse, PULSES)]
     if q is not None:
-        q = abs(_checks.real("q", q, -MAX_Q, MAX_Q))
-        if q < 1e-7:
+        if kind is not QUADRUPOLE:
+            raise ValueError(f"q = {q!r} belongs to a quadrupole kick: leave it out with {pulse=}")
+        q = abs(_checks.real("q", q, -kind.largest, kind.largest))
+        if q < WEAKEST:
             raise ValueError(f"q must not be 0, got {q:g}: with no quadrupole kick, give no delay")
     if isinstance(free, str) or not np.iterable(free):
         free = [free]
@@ -65,7 +109,7 @@ def known(
             " as 0 for a coasting beam"
         )
     ordered = tuple(name for name in FREEABLE if name in names)
-    return Known(effects, ordered, q, emittance, _checks.flag("above_half", above_half))
+    return Known(kind, effects, ordered, q, emittance, _checks.flag("above_half", above_half))
 
 
 def shot(
@@ -76,42 +120,77 @@ def shot(
     unit: str | None,
     known: Known,
 ) -> Shot:
-    """Return a shot with its decay fitted."""
-    records = _records(x)
-    size = len(next(iter(records.values())))
+    """Return the records that are alive, all of one length."""
+    given, notes = as_records(x)
+    size = _length(list(given.values()))
     if delay is not None:
         delay = _checks.whole("delay", delay, MIN_AFTER, MAX_TURNS)
     elif known.q is not None:
         raise ValueError(f"q = {known.q:g} needs the delay of the quadrupole kick, got none")
+    elif known.pulse is not QUADRUPOLE:
+        raise ValueError(f"pulse={known.pulse.name!r} needs the delay of that kick, got none")
     if kick_turn is not None:
         kick_turn = _checks.whole("kick_turn", kick_turn, -size, size - MIN_AFTER)
-    sizes = None
+    roots = np.full(len(given), np.nan)
     if beta is not None and unit is not None:
-        sizes = METRES[unit] / np.sqrt(_betas(beta, list(records)))
-    return prepare(Monitors(records, sizes), delay, kick_turn, known)
+        roots = METRES[unit] / np.sqrt(_betas(beta, list(given)))
+
+    records, left_out = [], {}
+    for (name, values), root in zip(given.items(), roots, strict=True):
+        if np.isfinite(values).sum() < MIN_TURNS:
+            left_out[name] = f"it has fewer than {MIN_TURNS} readings"
+        elif record := _record(name, np.append(values, np.full(size - values.size, np.nan)), root):
+            records.append(record)
+        else:
+            left_out[name] = "it is dead"
+    if not records:
+        raise ValueError(DEAD if len(given) == 1 else no_monitor(left_out))
+    return Shot(tuple(records), left_out, tuple(notes), delay, kick_turn)
 
 
-def _records(x: Records) -> dict[Hashable, FloatArray]:
-    """Return each monitor's record, all of one length. The rows of an array are named 0, 1, …"""
-    records, notes = as_records(x)
-    for note in notes:
-        warnings.warn(note, FitWarning, stacklevel=4)
-    size = max(record.size for record in records.values())
+@contextlib.contextmanager
+def in_shot(index: int, count: int) -> Iterator[None]:
+    """Say in which of a scan's `count` shots a ValueError arose."""
+    try:
+        yield
+    except ValueError as error:
+        if count == 1:
+            raise
+        raise ValueError(f"shots[{index}]: {error}") from None
+
+
+def no_monitor(left_out: Mapping[Hashable, str]) -> str:
+    """Return the refusal of a shot whose monitors were all left out."""
+    listed = "; ".join(f"{name}: {why}" for name, why in list(left_out.items())[:3])
+    return f"x has no monitor that can be used, of {len(left_out)}. {listed}"
+
+
+def _record(name: Hashable, x: FloatArray, root_metres: float) -> Record | None:
+    """Return a monitor's record, or None if too few of its readings are alive."""
+    stuck = noise.stuck(x)
+    saturated = noise.saturated(np.where(stuck, np.nan, x))
+    alive = x[np.isfinite(x) & ~stuck & ~saturated]
+    if alive.size < MIN_TURNS:
+        return None
+    offset = noise.median(alive)
+    scale = float(np.quantile(np.abs(alive - offset), _RANGE, method="lower"))
+    return Record(name, x, saturated, stuck, offset, scale or 1.0, root_metres)
+
+
+def _length(records: list[FloatArray]) -> int:
+    """Return the turns of the longest record, if the fit can take these."""
+    size = max(record.size for record in records)
     if size > MAX_TURNS or size * len(records) > MAX_READINGS:
         raise ValueError(
             f"x must have at most {MAX_TURNS:,} turns and {MAX_READINGS:,} readings in all, got"
             f" {len(records)} × {size:,}"
         )
-    present = [~np.isnan(record) for record in records.values()]
-    fullest = max(present, key=np.count_nonzero)
+    fullest = max((np.isfinite(record) for record in records), key=np.count_nonzero)
     if fullest.sum() < MIN_TURNS:
         raise ValueError(f"x must hold at least {MIN_TURNS} readings, got {fullest.sum()}")
-    if np.sum(fullest[1:] & fullest[:-1]) < fullest.sum() / 10:
+    if np.sum(fullest[1:] & fullest[:-1]) < _CONSECUTIVE * fullest.sum():
         raise ValueError("x must hold consecutive turns, or the tune is ambiguous; it has too few")
-    return {
-        name: np.append(record, np.full(size - record.size, np.nan))
-        for name, record in records.items()
-    }
+    return size
 
 
 def _betas(beta: Betas, names: list[Hashable]) -> FloatArray:

@@ -1,184 +1,285 @@
 """A sentence for each reason not to take a result at face value."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from echolib.measure.fitting import find_echo
-from echolib.measure.fitting.model import A_RANGE, MAX_Q, TUNE_RANGE, Reading, Trial
+from echolib.measure.fitting import diagnosis, errors
+from echolib.measure.fitting.arguments import METRES, Record
+from echolib.measure.fitting.effects import DELAY, PARAMETER_OF
+from echolib.measure.fitting.model import A_RANGE
+from echolib.measure.fitting.problem import FULL, LOWEST_TUNE, SIGNIFICANT
+from echolib.measure.fitting.pulses import QUADRUPOLE
 from echolib.measure.fitting.result import Fit
-from echolib.measure.fitting.shot import Shot
-from echolib.measure.fitting.solver import Record
-from echolib.measure.fitting.unknown_effects import DELAY, FREED_BY, Verdict
+from echolib.measure.fitting.stages import Analysis
 
-_BAD_MISFIT = 1.7
+_BAD_MISFIT = 1.7  # white noise gives up to 1.5, even in the longest record
 _POORLY_FIXED = 0.1  # relative error
 _ROOT_OF_TWO_ERRORS = 0.29  # the relative error of a root, whose square is two errors from zero
 _BRIEF_GAP = 2  # missing rows at the kick that cost too little to mention
+_QUIET_ROWS = 3  # before an oscillation, which show that it began there
 _OTHER_GAIN = 0.15  # share by which the beam size may differ between shots, beyond its error
+_NEAR_END = 0.99  # of a range
 _EMITTANCES = (1e-13, 1e-3)  # m: from below a light source's vertical to above a muon ring's
 _LARGEST_KICK = 0.2  # m, more than the pipe of any ring allows
-METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "µm": 1e-6, "μm": 1e-6, "nm": 1e-9}
 
 
-def of_shot(shot: Shot, fit: Fit, worst: int, rivals: Sequence[Trial]) -> list[str]:
-    """Return the doubts about one shot. `worst` is the row of the largest misfit."""
-    doubts, start, delay = [], fit.kick_turn, shot.delay
-    if delay and start + 2 * delay >= shot.whole.size:
-        doubts.append(f"The record ends before the centre of the echo, at row {start + 2 * delay}.")
-    if delay and not fit.q:
-        hidden = min(find_echo.DEVIATIONS * fit.q_error, MAX_Q)
-        doubts.append(
-            f"There is no significant echo near row {start + 2 * delay}, so q is given as 0. The"
-            " quadrupole kick was too weak or far too strong, the delay is wrong, or diffusion has"
-            f" erased the echo. The noise alone could hide a q up to {hidden:.2g}."
+def of_shot(analysis: Analysis, shot: int, fit: Fit, worst_row: int) -> list[str]:
+    """Return the doubts about one shot. `worst_row` has the largest misfit."""
+    return [
+        *analysis.shots[shot].notes,
+        *_of_monitors([c.record for c in analysis.monitors[shot].used], fit),
+        *_of_echo(analysis, shot, fit),
+        *_of_misfit(analysis, shot, fit, worst_row),
+        *_of_kick_row(analysis, shot, fit),
+        *(_beside_other_shots(analysis, shot, fit) if len(analysis.shots) > 1 else ()),
+    ]
+
+
+def of_beam(analysis: Analysis, fits: Sequence[Fit]) -> list[str]:
+    """Return the doubts about what the shots share."""
+    return [
+        *_of_model(analysis, fits),
+        *_of_loose_values(analysis, fits),
+        *_of_solution(analysis, fits[0]),
+        *_of_units(fits[0]),
+    ]
+
+
+def wrong_pulse(analysis: Analysis) -> str:
+    """Return the sentence which says that the other kind of pulse was used, if it was."""
+    if not (other := analysis.other_pulse):
+        return ""
+    given = analysis.settled.found.problem.known.pulse
+    return (
+        f"The kind of pulse is wrong: a {other.words} explains the record, and a {given.words}"
+        f" does not. Fit again with pulse={other.name!r}."
+    )
+
+
+def _of_echo(analysis: Analysis, shot: int, fit: Fit) -> Iterator[str]:
+    found, decay = analysis.settled.found, analysis.decays[shot]
+    delay, pulse, seen = analysis.shots[shot].delay, found.problem.known.pulse, found.best[0].pulse
+    if analysis.other_pulse:
+        return
+    if delay and (row := fit.kick_turn + 2 * delay) >= decay.whole.size:
+        yield f"The record ends before the centre of the echo, at row {row}."
+    if delay and not seen:
+        hidden = math.sqrt(SIGNIFICANT) * getattr(fit, f"{pulse.quantity}_error")
+        yield (
+            f"There is no significant echo near row {fit.kick_turn + 2 * delay}, so"
+            f" {pulse.quantity} is given as 0. The {pulse.words} was too weak or far too strong,"
+            " the delay is wrong, or diffusion has erased the echo. The noise alone could hide a"
+            f" {pulse.quantity} up to {min(hidden, pulse.size(pulse.largest, fit.kick)):.2g}."
         )
-    if fit.misfit > _BAD_MISFIT or fit.suspects or not fit.q:
-        doubts += _stray_echo(shot, start)
-    if fit.misfit > _BAD_MISFIT:
-        doubts.append(
-            f"The model does not describe the record: near row {worst} the residual is"
+    is_wrong = fit.misfit > _BAD_MISFIT or analysis.diagnosis.disputed or not seen
+    if not is_wrong or (burst := diagnosis.burst(decay)) is None:
+        return
+    turn, trial = burst - fit.kick_turn, decay.found.best[0]
+    text = f"The oscillation returns near row {burst}, as an echo would at a delay of about"
+    if delay is None:
+        yield (
+            f"{text} {round(turn / 2)}. If there was a quadrupole kick, give its delay. A second"
+            f" dipole kick may also have come near turn {turn}: then give its delay and"
+            " pulse='dipole'."
+            + (
+                " If there was neither, a bunch with chromaticity may be recohering, at a"
+                f" synchrotron tune near {1 / turn:.2g}."
+            )
+            * (not trial.chromatic_variance)
+        )
+    elif pulse is QUADRUPOLE:
+        # An echo's middle is known to a sixth of a time of decay, and a strong kick skews it by 2%.
+        if abs(turn / 2 - delay) > 0.025 / trial.line_width + 0.02 * delay:
+            yield f"{text} {round(turn / 2)}, not {delay}. Check the delay."
+    elif not seen or fit.misfit > _BAD_MISFIT:
+        yield (
+            f"The oscillation first returns near turn {turn} after the kick. It should do so just"
+            f" after the second kick at {delay}, or in the echo at {2 * delay}: check the delay."
+        )
+
+
+def _of_misfit(analysis: Analysis, shot: int, fit: Fit, worst_row: int) -> Iterator[str]:
+    """Say how large a misfit is, and what the residual shows if nothing explains it."""
+    unexplained = not (fit.suspects or analysis.other_pulse)
+    is_worst = shot == analysis.diagnosis.misfit.worst_shot
+    if fit.misfit > _BAD_MISFIT or (analysis.diagnosis.disputed and unexplained and is_worst):
+        text = (
+            f"The model does not describe the record: near row {worst_row} the residual is"
             f" {fit.misfit:.3g} times the noise, or {fit.misfit * fit.noise / fit.kick:.1%} of the"
             " kick. The errors are widened for it, but the values may be biased."
         )
-    turns = [trial.kick_turn for trial in rivals]
-    if max(turns) > min(turns) + 1:
-        doubts.append(f"The kick could be at any row from {min(turns)} to {max(turns)}.")
-    if shot.kick_turn is None and (gap := _gap(shot, start)):
-        doubts.append(
-            f"Rows {gap[0]} to {gap[-1]} are missing, and the kick could be at any of them. Every"
-            " value depends on its row: give kick_turn."
-        )
-    elif shot.kick_turn is None and np.isfinite(shot.whole.x[: max(start, 0)]).sum() < 3:
-        doubts.append(
+        if unexplained:
+            text += (
+                " The misfit is unexplained: no effect that the fit knows removes most of it. The"
+                f" residual shows {analysis.diagnosis.misfit.describe(shot)}."
+            )
+        yield text
+
+
+def _of_kick_row(analysis: Analysis, shot: int, fit: Fit) -> Iterator[str]:
+    rows = [trials[shot].kick_turn for trials in analysis.settled.found.rivals]
+    if max(rows) > min(rows) + 1:
+        yield f"The kick could be at any row from {min(rows)} to {max(rows)}."
+    if analysis.shots[shot].kick_turn is not None:
+        return
+    present = np.flatnonzero(np.isfinite(analysis.decays[shot].whole.x[:, 0]))
+    edges = np.r_[-1, present, analysis.decays[shot].whole.size]
+    for i in np.flatnonzero(np.diff(edges) > _BRIEF_GAP + 1):
+        if edges[i] - 1 <= fit.kick_turn <= edges[i + 1] + 1:
+            yield (
+                f"Rows {edges[i] + 1} to {edges[i + 1] - 1} are missing, saturated or stuck, and"
+                " the kick could be at any of them. Every value depends on its row: give kick_turn."
+            )
+            return
+    if np.sum(present < fit.kick_turn) < _QUIET_ROWS:
+        yield (
             "The record has no quiet turns before the oscillation, so the kick may have come"
             " earlier. If its row is known, give kick_turn."
         )
+
+
+def _of_monitors(records: Sequence[Record], fit: Fit) -> Iterator[str]:
+    """Name the readings that were left out for a fault of the monitor."""
+
+    def where(faulty: Sequence[Record]) -> str:
+        others = f" and {len(faulty) - 1} more monitors" * (len(faulty) > 1)
+        return f"In {faulty[0].name!r}{others}, " if len(records) > 1 else "In the record, "
+
+    if faulty := [record for record in records if record.saturated.any()]:
+        readings = faulty[0].x[faulty[0].saturated]
+        rails = " or ".join(f"{value:g}" for value in np.unique(readings))
+        yield (
+            f"{where(faulty)}readings sit at the very same extreme, as under saturation:"
+            f" {readings.size} at {rails}. They are left out."
+        )
+    if faulty := [record for record in records if record.stuck.any()]:
+        rows = np.flatnonzero(faulty[0].stuck)
+        yield (
+            f"{where(faulty)}readings repeat one value, as in a drop-out or an unfilled buffer:"
+            f" {rows.size} from row {rows[0]} to {rows[-1]}, starting at {faulty[0].x[rows[0]]:g}."
+            " They are left out."
+        )
     if len(fit.left_out) > len(fit.monitors):
-        doubts.append(
+        yield (
             f"Most monitors were left out, {len(fit.left_out)} against {len(fit.monitors)} that"
             " were used: see left_out. Are they all in the plane of the kick?"
         )
-    return doubts
 
 
-def _gap(shot: Shot, start: int) -> range:
-    """Return the run of missing rows at the kick or just before it, unless it is brief."""
-    rows = np.r_[-1, np.flatnonzero(np.isfinite(shot.whole.x[:, 0])), shot.whole.size]
-    gaps = [range(a + 1, b) for a, b in zip(rows, rows[1:], strict=False) if b - a > _BRIEF_GAP + 1]
-    return next((gap for gap in gaps if gap.start - 2 <= start <= gap.stop + 1), range(0))
-
-
-def in_scan(record: Record, trial: Trial, fit: Fit, size: float) -> list[str]:
-    """Return the doubts about one shot beside the others. `size` is its beam's over theirs."""
-    doubts = []
-    if fit.q and not find_echo.is_seen(record, trial):
-        doubts.append(
+def _beside_other_shots(analysis: Analysis, shot: int, fit: Fit) -> Iterator[str]:
+    found = analysis.settled.found
+    trial = found.best[shot]
+    if trial.pulse and not diagnosis.has_own_echo(found.problem.shots[shot], trial):
+        yield (
             "It has no significant echo of its own. If diffusion has erased that, the shot only"
-            " bounds growth_rate from below. If the quadrupole misfired, leave the shot out."
+            f" bounds growth_rate from below. If the {trial.pulse.words} failed, leave it out."
         )
+    size = errors.relative_sizes(analysis.monitors, found.best)[shot]
     if abs(size - 1) > _OTHER_GAIN + fit.a_error / fit.a:  # false for NaN, with no beta and unit
-        doubts.append(
+        yield (
             f"Its beam size is {size:.2g} times the median shot's, which biases the emittance, the"
             " tune slope and D1. Check its unit, its monitors' gains and their beta."
         )
-    return doubts
 
 
-def _stray_echo(shot: Shot, start: int) -> list[str]:
-    """Say where the echo is, if the delay does not put it there."""
-    if (row := find_echo.burst(shot)) is None:
-        return []
-    delay = round((row - start) / 2)
-    found = f"The oscillation returns near row {row}, as an echo would at a delay of about {delay}"
-    if shot.delay is None:
-        text = f"{found}. If there was a quadrupole kick, give its delay."
-        if not shot.decays[0].p.chromatic_variance:
-            text += (
-                " If not, a bunch with chromaticity may be recohering, at a synchrotron tune near"
-                f" {1 / (row - start):.2g}."
-            )
-        return [text]
-    # The pulse's middle is known to a fraction of a time of decay, and a strong kick skews it.
-    slack = 0.025 / shot.decays[0].line_width + 0.02 * shot.delay
-    return [f"{found}, not {shot.delay}. Check the delay."] * (abs(delay - shot.delay) > slack)
+def _of_model(analysis: Analysis, fits: Sequence[Fit]) -> Iterator[str]:
+    """Name what explains a misfit, and say what to do about it."""
+    found, suspects = analysis.settled.found, analysis.diagnosis.suspects
+    known = found.problem.known
+    if analysis.other_pulse:
+        yield wrong_pulse(analysis)
+    if suspects:
+        text = f"The record asks for {' or '.join(suspects)}"
+        text += ", beyond the effects that were given" if known.effects else ", which is left out"
+        text += (
+            ": fitting that removes most of the misfit. The values are biased, and model_errors"
+            " estimates by how much."
+        )
+        if free := [PARAMETER_OF[name] for name in suspects if name in PARAMETER_OF]:
+            free = [name.replace("variance", "spread") for name in free]
+            free += ["synchrotron_tune"] * ("chromatic_spread" in free)
+            text += f" Give it in effects, or measure it with free={free}."
+        if DELAY in suspects and len(fits) == 1:
+            delay = round(found.best[0].delay + analysis.allowance.delay_shift)
+            text += f" The echo's timing suggests delay={delay}."
+        yield text
+    fixed = [name for name in ("q", "emittance") if getattr(known, name)]
+    if fixed and (analysis.diagnosis.disputed or max(fit.misfit for fit in fits) > _BAD_MISFIT):
+        yield f"The given {' or '.join(fixed)} could be the fault: fit again without it."
 
 
-def _asked_for(verdict: Verdict, best: Reading) -> list[str]:
-    """Name the effects that the record asks for, and say what to do about them."""
-    if not verdict.suspects:
-        return []
-    given = best[0].known.effects is not None
-    text = f"The record asks for {' or '.join(verdict.suspects)}"
-    text += ", beyond the effects that were given." if given else ", which the fit leaves out."
-    text += " The values are biased, and model_errors estimates by how much."
-    if free := [FREED_BY[name] for name in verdict.suspects if name in FREED_BY]:
-        free += ["synchrotron_tune"] * ("chromatic_spread" in free)
-        text += f" Give it in effects, or measure it with free={free}."
-    if DELAY in verdict.suspects and len(best) == 1:
-        text += f" The echo's timing suggests delay={round(best[0].delay + verdict.delay_shift)}."
-    return [text]
-
-
-def of_beam(
-    fits: Sequence[Fit], best: Reading, rivals: Sequence[Reading], verdict: Verdict
-) -> list[str]:
-    """Return the doubts about what the shots share."""
-    fit, trial, doubts = fits[0], best[0], _asked_for(verdict, best)
+def _of_loose_values(analysis: Analysis, fits: Sequence[Fit]) -> Iterator[str]:
+    fit, known = fits[0], analysis.settled.found.problem.known
 
     def loose(name: str, limit: float = _POORLY_FIXED) -> bool:
         return getattr(fit, f"{name}_error") > limit * abs(getattr(fit, name))
 
-    fixed = [name for name in ("q", "emittance") if getattr(trial.known, name)]
-    if fixed and (verdict.suspects or max(each.misfit for each in fits) > _BAD_MISFIT):
-        doubts.append(f"The given {' or '.join(fixed)} could be the fault: fit again without it.")
     if loose("tune_shift") or (len(fits) == 1 and loose("a")):
-        doubts.append(
+        yield (
             "tune_shift and a trade off against each other, so each alone is poorly fixed, as are"
             " tune, the emittance and the tune slope."
             + ("" if loose("tune_spread") else " Use tune_spread and mean_tune.")
         )
     if loose("tune_spread"):
-        doubts.append(
-            "tune_spread is poorly fixed: too little of the decay stands above the noise."
-        )
-    if fit.q and loose("q"):
-        doubts.append("q is poorly fixed: the echo is weak, or q trades off against a.")
-    if trial.known.unseen_bunch:
-        doubts.append(
+        yield "tune_spread is poorly fixed: too little of the decay stands above the noise."
+    if getattr(fit, name := known.pulse.quantity) and loose(name):
+        yield f"{name} is poorly fixed: the echo is weak, or {name} trades off against a."
+    if analysis.settled.unseen_bunch:
+        yield (
             "There is no significant chromatic_spread at any synchrotron_tune, so both are given"
             " as 0. The record may still hide some, and model_errors allows for that."
         )
-    limits = dict.fromkeys(trial.known.free, 0.5) | {"chromatic_spread": _ROOT_OF_TWO_ERRORS}
-    if unseen := [name for name in trial.known.free if loose(name, limits[name])]:
-        doubts.append(f"There is no significant {' or '.join(unseen)}: it is under two errors.")
-    given = trial.known.effects
-    heated = "growth_rate" in trial.known.free and "growth_rate" not in unseen
+    free = [
+        n
+        for n, p in zip(known.free, known.freed, strict=True)
+        if p in analysis.settled.found.problem.free
+    ]
+    limits = dict.fromkeys(free, 0.5) | {"chromatic_spread": _ROOT_OF_TWO_ERRORS}
+    if unseen := [name for name in free if loose(name, limits[name])]:
+        yield (
+            f"There is no significant {' or '.join(unseen)}: it is under two errors. For an upper"
+            " limit, quote the value plus two total errors."
+        )
+    given, heated = known.effects, "growth_rate" in free and "growth_rate" not in unseen
     if heated and given and given.cross_slope and not given.other_growth_rate:
-        doubts.append(
+        yield (
             "The other plane is taken not to diffuse. If it does, cross-detuning weakens the echo"
             " too, and growth_rate is too high. Give both growth rates in effects: the fit keeps"
             " their ratio."
         )
-    if any(reading[0].sign != trial.sign for reading in rivals):
-        doubts.append("The sign of tune_shift is not fixed: the other fits nearly as well.")
-    if any(reading[0].p.cross_mu * trial.p.cross_mu < 0 for reading in rivals):
-        doubts.append("The sign of cross_mu is not fixed: the other fits nearly as well.")
-    if max(t.a for t in best) > 0.99 * A_RANGE[1] or abs(trial.q) > 0.99 * MAX_Q:
-        doubts.append(f"The fit stopped at the end of its range, a = {A_RANGE[1]} or q = {MAX_Q}.")
-    if min(fit.tune, 1 - fit.tune) < 1.1 * TUNE_RANGE[0]:
-        doubts.append("The fit stopped where a larger a would put the tune across a whole number.")
+
+
+def _of_solution(analysis: Analysis, fit: Fit) -> Iterator[str]:
+    found = analysis.settled.found
+    trial, known = found.best[0], found.problem.known
+    if not found.solutions[0].converged:
+        yield (
+            f"The fit did not converge in {FULL.steps} steps. The values are where it stopped, and"
+            " they and their errors may be wrong."
+        )
+    if any(rival[0].sign != trial.sign for rival in found.rivals):
+        yield "The sign of tune_shift is not fixed: the other fits nearly as well."
+    if any(rival[0].cross_mu * trial.cross_mu < 0 for rival in found.rivals):
+        yield "The sign of cross_mu is not fixed: the other fits nearly as well."
+    if max(t.a for t in found.best) > _NEAR_END * A_RANGE[1]:
+        yield f"The fit stopped at the end of its range, at a = {A_RANGE[1]:g}."
+    if max(abs(t.strength) for t in found.best) > _NEAR_END * known.pulse.largest:
+        yield f"The fit stopped at the end of its range, at the largest {known.pulse.words}."
+    if _NEAR_END * min(fit.tune, 1 - fit.tune) < LOWEST_TUNE:
+        yield "The fit stopped where a larger a would put the tune across a whole number."
     far = fit.mean_tune + trial.sign * 2 * fit.tune_spread
     if (fit.tune - 0.5) * (far - 0.5) <= 0:
-        side = "above" if trial.known.above_half else "below"
-        doubts.append(
-            f"The beam's tunes reach across 0.5. The tune at zero amplitude is taken to be {side}"
-            " it, as above_half says; the other choice reverses the sign of tune_shift."
+        yield (
+            "The beam's tunes reach across 0.5. The tune at zero amplitude is taken to be"
+            f" {'above' if known.above_half else 'below'} it, as above_half says; the other choice"
+            " reverses the sign of tune_shift."
         )
+
+
+def _of_units(fit: Fit) -> Iterator[str]:
     if fit.emittance and not _EMITTANCES[0] < fit.emittance < _EMITTANCES[1]:
-        doubts.append(
-            f"An emittance of {fit.emittance:.2g} m is not credible: check unit and beta."
-        )
+        yield f"An emittance of {fit.emittance:.2g} m is not credible: check unit and beta."
     elif fit.unit and fit.kick * METRES[fit.unit] > _LARGEST_KICK:
-        doubts.append(f"A kick of {fit.kick:.3g} {fit.unit} is not credible: check unit.")
-    return doubts
+        yield f"A kick of {fit.kick:.3g} {fit.unit} is not credible: check unit."

@@ -11,37 +11,37 @@ from echolib._checks import FloatArray
 
 Mask = NDArray[np.bool_]
 
-_KNOT_SPACING = 64  # turns
+_KNOT_SPACING = 64  # turns: it follows a drift, but not an oscillation at a tune above 0.02
 _STIFFNESS = 1e-3  # just enough to carry the spline straight across a gap
 
 
 @functools.lru_cache(maxsize=16)
-def _splines(turns: int) -> tuple[sparse.csr_array, list[sparse.csr_array], list[FloatArray]]:
-    """Return the basis, and for each band of the normal matrix its products and its stiffness."""
+def _splines(turns: int) -> tuple[sparse.csr_array, sparse.csr_array, sparse.csr_array, FloatArray]:
+    """Return the basis, its transpose, and what makes the four bands of the normal matrix.
+
+    That is a matrix which turns the mask of kept turns into the bands, and the stiffness to add.
+    """
     pieces = max(1, turns // _KNOT_SPACING)
     knots = np.arange(-3, pieces + 4) * (turns / pieces)
     basis = BSpline.design_matrix(np.arange(turns, dtype=float), knots, 3)
     size = pieces + 3
     bend = sparse.diags([1.0, -2.0, 1.0], [0, 1, 2], shape=(size - 2, size))
     stiffness = _STIFFNESS * bend.T @ bend + 1e-12 * sparse.eye(size)
-    products = [basis[:, : size - d].multiply(basis[:, d:]).T.tocsr() for d in range(4)]
-    return basis, products, [stiffness.diagonal(d)[:, np.newaxis] for d in range(4)]
+    padded = sparse.hstack([basis, sparse.csr_array((turns, 3))], format="csr")
+    products = sparse.vstack([basis.multiply(padded[:, d : d + size]).T for d in range(4)])
+    bands = np.array([np.pad(stiffness.diagonal(d), (0, d)) for d in range(4)])
+    return basis, basis.T.tocsr(), products.tocsr(), bands
 
 
 class Orbit:
-    """The least-squares cubic spline through the kept turns of any signal.
-
-    `keep` is one mask for all of a signal's columns, or has a column for each.
-    """
+    """The least-squares cubic spline through the kept turns of any signal."""
 
     def __init__(self, keep: Mask) -> None:
-        self._keep = keep.reshape(len(keep), -1)
-        self._basis, products, stiffness = _splines(len(keep))
-        self._transposed, self.size = self._basis.T, self._basis.shape[1]
-        bands = np.zeros((4, self._keep.shape[1], self.size))
-        for d in range(4):
-            bands[d, :, : self.size - d] = (products[d] @ (1.0 * self._keep) + stiffness[d]).T
-        self._factor = linalg.cholesky_banded(bands.reshape(4, -1), lower=True)
+        self._missing = np.flatnonzero(~keep)
+        self._basis, self._transposed, products, stiffness = _splines(keep.size)
+        self.size = self._basis.shape[1]
+        bands = (products @ keep.astype(float)).reshape(stiffness.shape) + stiffness
+        self._factor = linalg.cholesky_banded(bands, lower=True, check_finite=False)
 
     def remove(self, signal: FloatArray) -> FloatArray:
         """Return `signal`, or each of its columns, less its spline."""
@@ -49,7 +49,8 @@ class Orbit:
 
     def through(self, signal: FloatArray) -> FloatArray:
         """Return the spline at every turn."""
-        sums = self._transposed @ np.where(self._keep, signal.reshape(len(signal), -1), 0)
-        stacked = sums.reshape(self._factor.shape[1], -1, order="F")
-        solved = linalg.cho_solve_banded((self._factor, True), stacked, check_finite=False)
-        return (self._basis @ solved.reshape(sums.shape, order="F")).reshape(signal.shape)
+        columns = signal.reshape(len(signal), -1).copy()
+        columns[self._missing] = 0
+        sums = self._transposed @ columns
+        solved = linalg.cho_solve_banded((self._factor, True), sums, check_finite=False)
+        return (self._basis @ solved).reshape(signal.shape)

@@ -124,7 +124,7 @@ class Fit(_Beam):
         q: Size |q| of the quadrupole kick. It is 0 without a delay, and 0 without a significant
             echo. `q_error` is then a fifth of the weakest q whose echo would reach five standard
             deviations, or 1 if none would.
-        second_kick: Amplitude that a second dipole kick adds, with its sign, in the unit of `kick`.
+        second_kick: The amplitude that a second dipole kick adds, in the unit of `kick`.
             It is None unless the fit had `pulse="dipole"`, and `q` is then 0.
         emittance: Rms emittance ε before the kick, in m. None without `beta` and `unit`.
         tune_slope: ν′, in 1/m. None without `beta` and `unit`.

@@ -5,7 +5,7 @@ import pytest
 
 import echolib as el
 from echolib.book.studies.simulated_records import monitor_record
-from echolib.measure.fitting import uncertainties
+from echolib.measure.fitting import errors, problem, search
 
 pytestmark = pytest.mark.filterwarnings("ignore::echolib.FitWarning")
 
@@ -241,15 +241,22 @@ def test_spikes_on_every_third_turn_are_not_taken_for_the_beam(jitter):
 def test_a_rival_of_the_other_sign_widens_the_errors(monkeypatch):
     x = record(FREE.replace(tune=0.4, tune_slope=-400), np.arange(1500), noise=1.0)
     both = el.fit(x, kick_turn=50, emittance=E.emittance, beta=10, unit="mm")
-    monkeypatch.setattr(uncertainties, "with_rivals", lambda errors, *_: errors)
+    monkeypatch.setattr(errors, "distance", lambda *_: 0)
     alone = el.fit(x, kick_turn=50, emittance=E.emittance, beta=10, unit="mm")
     assert says(both, "sign of tune_shift")
     assert both.tune_shift_error > 2 * alone.tune_shift_error
 
 
 def test_a_rival_counts_by_its_likelihood():
-    distances, chi2 = np.array([[0.0], [8.0]]), np.array([10, 10 + 2 * np.log(3)])
-    assert uncertainties.with_rivals(np.array([3.0]), distances, chi2) == pytest.approx(5)
+    solutions = [problem.Solution(x, chi2, True) for x, chi2 in ((0, 10), (8, 10 + 2 * np.log(3)))]
+    assert errors.distance(search.Candidates(None, solutions), np.array, 0) == pytest.approx(4)
+
+
+def test_a_fit_that_does_not_converge_says_so(monkeypatch):
+    for effort in ("ROUGH", "FULL"):
+        monkeypatch.setattr(search, effort, problem.Effort(steps=1, tolerance=1e-9))
+    with pytest.warns(el.FitWarning, match="did not converge"):
+        el.fit(record(), E.delay, effects=el.Effects())
 
 
 def test_a_decay_of_another_shape_keeps_its_first_turns_and_widens_the_errors():

@@ -17,7 +17,7 @@ EFFECTS = el.Effects(
 
 
 def summed(echoes):
-    return echoes.total(np.ones(echoes.orders.size))
+    return echoes.total(np.ones(echoes.multiples.size))
 
 
 @pytest.mark.parametrize(
@@ -29,6 +29,10 @@ def summed(echoes):
         {"kick": 8, "q": 0.02, "tune_slope": 4e-4, "effects": EFFECTS},
         {"kick": 8, "q": 0.02, "effects": el.Effects(damping_rate=5e-4)},
         {"delay": 20},
+        {"q": 0, "second_kick": 0.5},
+        {"q": 0, "second_kick": -2, "effects": EFFECTS},
+        {"q": 0, "second_kick": 1, "kick": 0.3, "delay": 60},
+        {"q": 0, "second_kick": 0.1, "kick": 8, "effects": el.Effects(damping_rate=5e-4)},
     ],
 )
 def test_the_fast_curve_is_the_exact_one(changes):
@@ -38,7 +42,8 @@ def test_the_fast_curve_is_the_exact_one(changes):
     np.testing.assert_allclose(summed(waves.waves(e, 7, 5 * e.delay)), exact, atol=1e-5)
 
 
-def test_curvature_against_a_grid_of_particles():
+@pytest.mark.parametrize("e", [E, E.replace(q=0, second_kick=0.6)], ids=["quadrupole", "dipole"])
+def test_curvature_against_a_grid_of_particles(e):
     grid = np.linspace(-7, 7, 351)
     w = (grid[:, None] + 1j * grid).ravel()
     weights = np.exp(-(abs(w) ** 2) / 2) / np.exp(-(abs(w) ** 2) / 2).sum()
@@ -49,9 +54,11 @@ def test_curvature_against_a_grid_of_particles():
             return u * np.exp(2j * np.pi * E.mu * (z + kappa * z * z) * turns)
 
         u = turned(w - 1j * E.a, min(turn, E.delay))
-        return weights @ (turned(u + 1j * E.q * u.real, turn - E.delay) if turn > E.delay else u)
+        return weights @ (
+            turned(u + 1j * (e.q * u.real - e.b), turn - E.delay) if turn > E.delay else u
+        )
 
-    found = summed(waves.curvature(E, 0, 900))
-    for turn in (25, 100, 550, 600):
+    found = summed(waves.curvature(e, 0, 900))
+    for turn in (25, 100, 350, 550, 600):
         slope = (centroid(1e-5, turn) - centroid(-1e-5, turn)) / (2e-5 * E.a)
-        assert found[turn] == pytest.approx(slope, rel=0.02)
+        assert found[turn] == pytest.approx(slope, rel=0.02, abs=0.01)

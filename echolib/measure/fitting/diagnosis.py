@@ -1,0 +1,152 @@
+"""What is wrong with a fit, if anything: an explanation must explain.
+
+The misfit is what the residual holds beyond white noise. A cause is named only if fitting it
+removes most of that. Otherwise the misfit is unexplained, and we say what the residual shows.
+"""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import gaussian_filter1d
+
+from echolib._checks import FloatArray
+from echolib.measure.fitting import echo, noise
+from echolib.measure.fitting.channels import Channels
+from echolib.measure.fitting.decay import Decay
+from echolib.measure.fitting.locate import SLOWEST_TUNE
+from echolib.measure.fitting.model import Trial
+from echolib.measure.fitting.model_errors import Explanation
+from echolib.measure.fitting.problem import SIGNIFICANT
+from echolib.measure.fitting.pulses import PULSES, Pulse
+from echolib.measure.fitting.search import Candidates
+
+MOST = 2 / 3  # of the misfit. A cause that mimics the true one by symmetry removes up to half
+
+_SCATTER = 1.47  # of the measured misfit of N readings of white noise, over √N
+_BEAM_BAND = 4.0  # line widths on either side of the beam's tune that belong to it
+_LINE_BAND = 0.005  # of tune on either side of another line that belong to it
+_WORTH_NAMING = 0.1  # share of the misfit that such a line must hold
+_FAINTEST_BURST = 0.03  # of the kick. Smaller ones are common in a real ring, and are no echoes
+_BLUR = 0.08  # turns times the line's width over which a burst is smoothed: half a decay time
+_RISE = 4.0  # in power, by which a burst stands above the quiet before it
+_ONE_BURST = 1.8  # ratio of times within which two halves are one echo. The next is twice as late
+
+
+class Misfit:
+    """What the residual of a fit holds beyond white noise, in units of that noise's variance."""
+
+    def __init__(self, found: Candidates) -> None:
+        self._found = found
+        residuals = found.problem.kept_residuals(found.best)
+        self._spectra = list(map(Channels.spectrum, found.problem.shots, residuals))
+        self._floors = [np.mean([noise.floor(row) for row in rows]) for rows in self._spectra]
+        self._squares, count = self._weighted(residuals), sum(map(len, residuals))
+        # The part that is there beyond doubt: three deviations of its measurement are taken off.
+        self.certain = self._squares - count - 3 * _SCATTER * math.sqrt(count)
+        pairs = zip(self._spectra, self._floors, strict=True)
+        self.worst_shot = int(np.argmax([power.mean() / floor for power, floor in pairs]))
+
+    def _weighted(self, residuals: Sequence[FloatArray]) -> float:
+        return float(np.sum(np.divide([r @ r for r in residuals], self._floors)))
+
+    def is_explained(self, residuals: Sequence[FloatArray]) -> bool:
+        """Return whether a fit that leaves these residuals removes most of the misfit."""
+        return self._squares - self._weighted(residuals) > MOST * max(self.certain, 0)
+
+    def describe(self, shot: int) -> str:
+        """Say at which tunes the misfit of one shot lies."""
+        trial, channels = self._found.best[shot], self._found.problem.shots[shot]
+        power, tunes = (
+            self._spectra[shot].mean(axis=0) / self._floors[shot],
+            fft.rfftfreq(channels.size),
+        )
+        own_tune, excess = _folded(trial.centre), power - 1
+        own = np.abs(tunes - own_tune) < _BEAM_BAND * max(trial.line_width, 1 / channels.size)
+        peak = np.argmax(power * (~own & (tunes > SLOWEST_TUNE)))
+        band = np.abs(tunes - tunes[peak]) < max(_LINE_BAND, 2 / channels.size)
+        found = []
+        if power[peak] > noise.LINE and excess[band & ~own].sum() > _WORTH_NAMING * excess.sum():
+            harmonics = [
+                n
+                for n in (2, 3)
+                if abs(_folded(n * own_tune) - tunes[peak]) < n * trial.width + _LINE_BAND
+            ]
+            source = "coupling to the other plane or interference"
+            if harmonics:
+                source = f"a nonlinear monitor or ring, since it is {harmonics[0]} times the beam's"
+            found.append(f"a line at tune {tunes[peak]:.3f}, which may come from {source}")
+        if excess[own].sum() > _WORTH_NAMING * excess.sum():
+            found.append("an oscillation at the beam's own tune")
+        return ", and ".join(found) or "no line, but noise that is not white"
+
+
+def _folded(tune: float) -> float:
+    """Return the tune between 0 and 0.5 that a monitor cannot tell from this one."""
+    return abs(math.remainder(tune, 1))
+
+
+class Diagnosis(NamedTuple):
+    """The cause of a misfit."""
+
+    suspects: tuple[str, ...]  # the effects that explain it
+    disputed: bool  # whether the record rejects the model, explained or not
+    misfit: Misfit
+
+
+def diagnose(found: Candidates, explanations: Sequence[Explanation]) -> Diagnosis:
+    """Name those of the significant effects that remove most of the misfit."""
+    misfit = Misfit(found)
+    names = [name for e in explanations if misfit.is_explained(e.residuals) for name in e.names]
+    return Diagnosis(tuple(dict.fromkeys(names)), bool(explanations), misfit)
+
+
+def other_pulse(decays: Candidates, own: echo.Echo, delays: Sequence[int]) -> Pulse | None:
+    """Return the other kind of pulse, if fitting that in place of the given one explains more."""
+    problem, misfit = own.found.problem, Misfit(own.found)
+    if misfit.certain <= 0:
+        return None
+    (pulse,) = set(PULSES.values()) - {problem.known.pulse}
+    without_q = decays.problem.replace(known=dataclasses.replace(problem.known, q=None))
+    least = max(own.gain / 2, SIGNIFICANT)
+    other = echo.find(decays._replace(problem=without_q), problem.shots, delays, pulse, least)
+    explains = other.gain and misfit.is_explained(problem.kept_residuals(other.found.best))
+    return pulse if explains else None
+
+
+def has_own_echo(channels: Channels, trial: Trial) -> bool:
+    """Return whether one shot of a scan shows, by itself, the pulse that the fit gives it."""
+    after, before = (channels.kept_residual(t) for t in (trial, trial.replace(pulse=None)))
+    variance = channels.levels(trial, after, 2, trial.delay).effective
+    return bool(before @ before - after @ after > SIGNIFICANT * variance)
+
+
+def burst(decay: Decay) -> int | None:
+    """Return the middle row of the first large burst at the beam's tune after the decay, if any."""
+    channels, (trial,) = decay.whole, decay.found.best
+    rows, blur = np.arange(channels.size), max(1.0, _BLUR / trial.line_width)
+    blur = min(blur, channels.size / 8)
+    residual = np.where(channels.keep, channels.residual(trial)[:, 0], 0)
+    slow = gaussian_filter1d(residual * np.exp(-2j * np.pi * trial.centre * rows), blur)
+    size = np.abs(trial.signal(channels.size))
+    late = (rows > trial.kick_turn + 4 * blur) & (size < size.max() / 2)
+    power, rows = np.abs(slow[late]) ** 2, rows[late]
+    if not rows.size:
+        return None
+    white = noise.floor(noise.periodogram(residual, channels.keep)) / (
+        2 * math.sqrt(math.pi) * blur
+    )
+    at_tune = np.quantile(power, 0.2)  # the quietest fifth shows the noise at the beam's tune
+    floor = max(
+        SIGNIFICANT * max(white, at_tune), (_FAINTEST_BURST * abs(trial.amplitude) / 2) ** 2
+    )
+    # What is left of the decay falls from the start. A burst rises out of a quieter stretch.
+    strong = power > _RISE * np.minimum.accumulate(power)
+    if power[strong].max(initial=0) < floor:
+        return None
+    strong &= power > power[strong].max() / _RISE
+    strong &= rows - trial.kick_turn < _ONE_BURST * (rows[strong][0] - trial.kick_turn) + 2 * blur
+    return round(np.average(rows[strong], weights=np.sqrt(power[strong])))

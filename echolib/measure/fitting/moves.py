@@ -1,0 +1,109 @@
+"""The moves of the search. Each proposes starts near other minima of χ², given the best so far.
+
+A move that does not apply proposes nothing.
+"""
+
+import math
+
+import numpy as np
+
+from echolib.measure.fitting import noise
+from echolib.measure.fitting.channels import Channels
+from echolib.measure.fitting.model import Trial, Trials, changed, shape_of
+from echolib.measure.fitting.problem import PLAUSIBLE, Problem
+from echolib.measure.fitting.pulses import QUADRUPOLE
+
+REACH = 16  # rows by which a kick is sought either side of where it seems to be
+
+_SMALL_AND_LARGE = (0.3, 4.0)  # kicks, in beam sizes: χ² can have a minimum near each
+_CROSS_SHARE = 0.45  # |μ_y| over the line's width: large enough that a descent does not undo it
+
+
+def further(problem: Problem, best: Trials) -> list[Trials]:
+    """Go on from the best itself, where a rough descent may have stopped early."""
+    return [best]
+
+
+def other_shapes(problem: Problem, best: Trials) -> list[Trials]:
+    """Try the other sign of μ, and a small and a large kick with either sign."""
+    sign = best[0].sign
+    kicks = _SMALL_AND_LARGE if best[0].sigma is None else ()
+    others = [changed(best, sign=s, shape=shape_of(a)) for a in kicks for s in (sign, -sign)]
+    return [changed(best, sign=-sign), *others]
+
+
+def mirror(problem: Problem, best: Trials) -> list[Trials]:
+    """Try the line at 1 - ν, which reads the same, if it lies near enough to 0.5."""
+    t = best[0]
+    if abs(t.centre - 0.5) > abs(t.centre - t.tune) + t.width:
+        return []
+    image = tuple(trial.replace(real=-trial.real, centre=1 - trial.centre) for trial in best)
+    return [changed(image, sign=sign) for sign in (-1, 1)]
+
+
+def other_cross(problem: Problem, best: Trials) -> list[Trials]:
+    """Try each sign of a free μ_y, which shows only at third order.
+
+    The other plane takes over a share of the line's width, so that the decay stays as it is.
+    """
+    if "cross_mu" not in problem.free:
+        return []
+    t = best[0]
+    line = math.hypot(t.width, t.cross_mu)
+    size = max(abs(t.cross_mu), _CROSS_SHARE * line)
+    log_width = t.log_width + math.log(math.sqrt(line**2 - size**2) / t.width)
+    crosses = [cross for cross in (-size, size) if cross != t.cross_mu]
+    return [changed(best, cross_mu=cross, log_width=log_width) for cross in crosses]
+
+
+def other_q_sign(problem: Problem, best: Trials) -> list[Trials]:
+    """Try the other sign of q, which is nearly a quarter turn of the quadrupole's phase."""
+    if best[0].pulse is not QUADRUPOLE:
+        return []
+    turn = math.pi / 2 - best[0].strength / 2
+    return [tuple(t.replace(pulse_sign=-t.pulse_sign, phase=t.phase + turn) for t in best)]
+
+
+def in_bursts(problem: Problem, best: Trials) -> list[Trials]:
+    """Try what looks the same if a bunch shows only in brief bursts, one synchrotron period apart.
+
+    That is a tune one ν_s away. The bursts also hide the shape of the decay, and with it μ's sign.
+    """
+    t = best[0]
+    if (
+        not max(t.width, t.synchrotron_tune) < math.sqrt(t.chromatic_variance)
+        or not t.synchrotron_tune
+    ):
+        return []
+    hops = [
+        tuple(trial.replace(centre=trial.centre + side * t.synchrotron_tune) for trial in best)
+        for side in (-1, 1)
+    ]
+    # The echo goes with the product of μ and q, so both change sign.
+    return [
+        *hops,
+        changed(best, sign=-t.sign, pulse_sign=-t.pulse_sign if t.pulse is QUADRUPOLE else 1),
+    ]
+
+
+def other_rows(problem: Problem, best: Trials) -> list[Trials]:
+    """Try the likeliest other rows for the kick of a lone record, and the two furthest."""
+    (channels,), (trial,) = problem.shots, best
+    rows = onsets(channels, trial)
+    others = {*rows[:3], min(rows), max(rows)} - {trial.kick_turn}
+    return [(trial.moved(row),) for row in sorted(others)]
+
+
+def onsets(channels: Channels, trial: Trial, reach: int = REACH) -> list[int]:
+    """Return the rows at which the oscillation could have begun, the likeliest first."""
+    rows = np.arange(max(0, trial.kick_turn - reach), min(channels.size, trial.kick_turn + reach))
+    residual = channels.residual(trial)[:, 0]
+    wave = trial.signal(channels.size)[rows].real
+    reading = residual[rows] + wave
+    early = rows < trial.kick_turn
+    wave[early] = trial.before_kick(rows[early]).real
+    residual[rows] = np.minimum(np.abs(reading), np.abs(reading - wave))
+    size = noise.local_size(residual, np.isfinite(residual), rows)
+    chi2 = noise.onset_costs(reading, wave, size + noise.IMPERFECT * abs(trial.amplitude))
+    order = np.argsort(chi2, kind="stable")
+    return rows[order[chi2[order] < chi2.min() + PLAUSIBLE]].tolist()
