@@ -35,6 +35,7 @@ parts:
       - file: chapters/glossary
       - file: chapters/notation
       - file: chapters/interface
+      - file: chapters/fit_method
       - file: chapters/formats
       - file: chapters/performance
       - file: chapters/contributing
