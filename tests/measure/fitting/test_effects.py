@@ -113,12 +113,12 @@ def test_an_echo_lost_in_the_beams_sampling_noise_leaves_q_within_its_error():
 
 @pytest.mark.slow
 def test_a_blind_scan_allows_for_a_larger_beta_in_the_other_plane():
-    e = E.replace(kick=3.5e-3, tune_slope=1.1e4, q=0.03, delay=300)
-    e = e.replace(effects=el.Effects(cross_slope=1.7e4, other_emittance=1e-7, beta_ratio=2))
-    shots = [(delay, exact_shot(e.replace(delay=delay), 0.02, delay)) for delay in (150, 300)]
+    e = E.replace(kick=3e-3, tune_slope=1.26e4, q=0.127)
+    e = e.replace(effects=el.Effects(cross_slope=1.26e4, other_emittance=1e-7, beta_ratio=2))
+    shots = [(delay, exact_shot(e.replace(delay=delay), 0.06, delay)) for delay in (150, 250, 350)]
     result = el.fit_scan(shots)
-    assert result.growth_rate > 3 * result.growth_rate_error  # there is none
-    assert result.growth_rate < 2 * result.total_errors["growth_rate"]
+    assert result.growth_rate > 5 * result.growth_rate_error  # though there is no diffusion
+    assert result.growth_rate < 1.6 * result.total_errors["growth_rate"]
     assert abs(result.q - e.q) < 2 * result.total_errors["q"]
 
 
