@@ -7,10 +7,11 @@ import numpy as np
 
 from echolib.measure.fitting import diagnosis, errors
 from echolib.measure.fitting.arguments import METRES, Record
+from echolib.measure.fitting.decay import Decay
 from echolib.measure.fitting.effects import DELAY, PARAMETER_OF
 from echolib.measure.fitting.model import A_RANGE
 from echolib.measure.fitting.problem import FULL, LOWEST_TUNE, SIGNIFICANT
-from echolib.measure.fitting.pulses import QUADRUPOLE
+from echolib.measure.fitting.pulses import Pulse
 from echolib.measure.fitting.result import Fit
 from echolib.measure.fitting.stages import Analysis
 
@@ -73,31 +74,35 @@ def _of_echo(analysis: Analysis, shot: int, fit: Fit) -> Iterator[str]:
             " the delay is wrong, or diffusion has erased the echo. The noise alone could hide a"
             f" {pulse.quantity} up to {min(hidden, pulse.size(pulse.largest, fit.kick)):.2g}."
         )
-    is_wrong = fit.misfit > _BAD_MISFIT or analysis.diagnosis.disputed or not seen
-    if not is_wrong or (burst := diagnosis.burst(decay)) is None:
+    if fit.misfit > _BAD_MISFIT or analysis.diagnosis.disputed or not seen:
+        yield from _of_stray_echo(decay, delay, pulse, fit.kick_turn)
+
+
+def _of_stray_echo(decay: Decay, delay: int | None, pulse: Pulse, kick_turn: int) -> Iterator[str]:
+    """Say where the oscillation returns, if the delay does not put it there."""
+    if (row := diagnosis.burst(decay)) is None:
         return
-    turn, trial = burst - fit.kick_turn, decay.found.best[0]
-    text = f"The oscillation returns near row {burst}, as an echo would at a delay of about"
+    turn, trial = row - kick_turn, decay.found.best[0]
+    text = (
+        f"The oscillation returns near row {row}, as an echo would at a delay of about {turn // 2}"
+    )
     if delay is None:
-        yield (
-            f"{text} {round(turn / 2)}. If there was a quadrupole kick, give its delay. A second"
-            f" dipole kick may also have come near turn {turn}: then give its delay and"
-            " pulse='dipole'."
-            + (
+        text += (
+            ". If there was a quadrupole kick, give its delay. If there was a second dipole kick,"
+            " give pulse='dipole' too; the oscillation may then also be that kick's own."
+        )
+        if not trial.chromatic_variance:
+            text += (
                 " If there was neither, a bunch with chromaticity may be recohering, at a"
                 f" synchrotron tune near {1 / turn:.2g}."
             )
-            * (not trial.chromatic_variance)
-        )
-    elif pulse is QUADRUPOLE:
-        # An echo's middle is known to a sixth of a time of decay, and a strong kick skews it by 2%.
-        if abs(turn / 2 - delay) > 0.025 / trial.line_width + 0.02 * delay:
-            yield f"{text} {round(turn / 2)}, not {delay}. Check the delay."
-    elif not seen or fit.misfit > _BAD_MISFIT:
-        yield (
-            f"The oscillation first returns near turn {turn} after the kick. It should do so just"
-            f" after the second kick at {delay}, or in the echo at {2 * delay}: check the delay."
-        )
+        yield text
+        return
+    # An echo's middle is known to a third of a time of decay, and a strong kick skews it.
+    slack = 0.05 / trial.line_width + 0.04 * delay
+    # A second kick's own signal comes before its echo, and may be taken for a part of it.
+    if not min(pulse.first_terms) * delay - slack <= turn <= 2 * delay + slack:
+        yield f"{text}, not {delay}. Check the delay."
 
 
 def _of_misfit(analysis: Analysis, shot: int, fit: Fit, worst_row: int) -> Iterator[str]:
