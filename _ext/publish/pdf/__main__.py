@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from playwright.sync_api import Browser
+from tqdm import tqdm
 
 from publish.pdf import NAME, PLACE_OF_LINK, binding, front, printing
 
@@ -23,11 +24,8 @@ def offer(site: Path) -> None:
 def make(browser: Browser, source: Path) -> list[str]:
     """Write the PDF into the site and link to it, or else return its faults and keep a draft."""
     site = source / "_build" / "html"
-    chapters: list[printing.Printed] = []
-    for page, part in front.pages_and_parts(source):
-        first = 1 + sum(len(chapter.pdf.pages) for chapter in chapters)
-        print(f"{page} starts on page {first}", flush=True)
-        chapters.append(printing.chapter(browser, site / f"{page}.html", part, first))
+    pages = [(site / f"{page}.html", part) for page, part in front.pages_and_parts(source)]
+    chapters = list(tqdm(printing.chapters(browser, pages), "printing", len(pages), disable=None))
     book, faults = binding.bind(printing.plain(browser, front.html(source, chapters)), chapters)
     faults += [f"{chapter.path.name}: {fault}" for chapter in chapters for fault in chapter.faults]
     book.write(source / _DRAFT if faults else site / NAME)

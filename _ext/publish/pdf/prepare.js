@@ -62,6 +62,11 @@ async () => {
   for (const image of all("img")) if (!image.naturalWidth) report("missing figure", image.alt);
   for (const figure of all(".echo-figure:not(:has(svg path))")) report("blank slider", figure.dataset.name);
 
+  // A long table runs on from sheet to sheet, or it would leave much of one empty.
+  for (const table of all("table").filter((table) => table.offsetHeight > innerHeight / 3)) {
+    for (let box = table; box !== article; box = box.parentElement) box.classList.add("echo-long");
+  }
+
   // Chromium records the place of an anchor only if its own page links to it.
   const links = Object.assign(document.createElement("div"), { hidden: true });
   for (const { id } of all("[id]:not(svg *)")) links.append(Object.assign(document.createElement("a"), { href: `#${id}` }));

@@ -2,11 +2,12 @@
 
 import contextlib
 import io
+import itertools
 import json
 import os
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -57,30 +58,36 @@ def chromium() -> Iterator[Browser]:
         yield browser
 
 
-@contextlib.contextmanager
-def _sheet(browser: Browser) -> Iterator[Page]:
+def _tab(browser: Browser) -> Page:
     """Open a tab as wide as the paper, so that what is measured in it is what gets printed."""
-    with browser.new_context(
+    page = browser.new_page(
         viewport={"width": _TEXT_AREA[0], "height": _TEXT_AREA[1]},
         device_scale_factor=2,  # for the live beam's canvas
         reduced_motion="reduce",
-    ) as context:
-        page = context.new_page()
-        page.set_default_timeout(_PATIENCE)
-        page.emulate_media(media="print", color_scheme="light")
-        yield page
+    )
+    page.set_default_timeout(_PATIENCE)
+    page.emulate_media(media="print", color_scheme="light")
+    return page
 
 
-def _print(page: Page) -> PdfReader:
-    return PdfReader(io.BytesIO(page.pdf(prefer_css_page_size=True, print_background=True)))
+def _print_and_close(page: Page) -> PdfReader:
+    with page:
+        return PdfReader(io.BytesIO(page.pdf(prefer_css_page_size=True, print_background=True)))
 
 
-def chapter(browser: Browser, path: Path, part: str, first: int) -> Printed:
-    """Print one page of the site, with its sheets numbered from `first`."""
-    with _sheet(browser) as page:
-        errors = []
-        page.on("pageerror", lambda error: errors.append(f"script error: {error}"))
-        page.goto(path.as_uri())
+class _Loading:
+    """A page of the site that has begun to load."""
+
+    def __init__(self, browser: Browser, path: Path, part: str) -> None:
+        self.page, self.path, self.part = _tab(browser), path, part
+        self.errors: list[str] = []
+        self.page.on("pageerror", lambda error: self.errors.append(f"script error: {error}"))
+        self.page.goto(path.as_uri(), wait_until="commit")
+
+    def print_from(self, first: int) -> Printed:
+        """Print the page, with its sheets numbered from `first`."""
+        page = self.page
+        page.wait_for_load_state()
         page.add_style_tag(path=_HERE / "print.css")
         found = page.evaluate((_HERE / "prepare.js").read_text(encoding="utf-8"))
         headings = [Heading(*heading) for heading in found["headings"]]
@@ -89,14 +96,25 @@ def chapter(browser: Browser, path: Path, part: str, first: int) -> Printed:
             content=f"@page {{ @top-left {{ content: {title} }} }}"
             f"@page :first {{ counter-set: page {first}; @top-left {{ content: none }} }}"
         )
-        pdf = _print(page)
-    return Printed(path, part, first, pdf, headings, found["edition"], found["faults"] + errors)
+        pdf, faults = _print_and_close(page), found["faults"] + self.errors
+        return Printed(self.path, self.part, first, pdf, headings, found["edition"], faults)
+
+
+def chapters(browser: Browser, pages: Iterable[tuple[Path, str]]) -> Iterator[Printed]:
+    """Print pages of the site in turn. Each comes with the caption of its part of the book."""
+    loading = (_Loading(browser, path, part) for path, part in pages)
+    first = 1
+    # Taken in pairs, so that the next page typesets its formulas while this one is printed.
+    for current, _ in itertools.pairwise(itertools.chain(loading, [None])):
+        assert current is not None
+        yield (printed := current.print_from(first))
+        first += len(printed.pdf.pages)
 
 
 def plain(browser: Browser, markup: str) -> PdfReader:
     """Print the title page and the contents."""
-    with _sheet(browser) as page:
-        page.set_content(markup)
-        for style in ("print.css", "front.css"):
-            page.add_style_tag(path=_HERE / style)
-        return _print(page)
+    page = _tab(browser)
+    page.set_content(markup)
+    for style in ("print.css", "front.css"):
+        page.add_style_tag(path=_HERE / style)
+    return _print_and_close(page)
