@@ -42,13 +42,14 @@ sphinx:
     # These start first, so that no core is left with a long notebook at the end.
     notebooks_longest:
       - chapters/scorecard
-      - chapters/diffusion
       - chapters/exact
       - chapters/simulations
       - chapters/multiple_echoes
       - chapters/verification
       - chapters/real_ring
       - chapters/lattice
+      - chapters/diffusion
+      - chapters/any_beam
       - chapters/plan
       - chapters/fit
       - chapters/spectrum

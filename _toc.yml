@@ -25,6 +25,7 @@ parts:
       - file: chapters/two_kicks
       - file: chapters/lattice
       - file: chapters/diffusion
+      - file: chapters/any_beam
   - caption: In the control room
     chapters:
       - file: chapters/plan

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from llvmlite import binding
 
-from benchmarks import build, fitting, live, peak, peers, scaling, theory
+from benchmarks import build, evolve, fitting, live, peak, peers, scaling, theory
 from benchmarks.rows import Row, table
 from echolib.tracking.workers import thread_count
 
@@ -53,6 +53,7 @@ SECTIONS: dict[str, Callable[[], str]] = {
     "waiting": _rows(scaling.starting, scaling.stopping),
     "options": lambda: table(["Run", "Time over the first row's"], scaling.options()),
     "theory": _rows(theory.dqt_scan, theory.exact_centroid, theory.second_kick),
+    "evolve": _rows(evolve.against_tracking),
     "peak": peak.share_of_peak,
     "peers": peers.octupoles,
     "effects": peers.real_ring,

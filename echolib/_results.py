@@ -35,6 +35,7 @@ _NOTATION = {
     "damping_rate": ("γ", "1/turn"),
     "longitudinal_damping_rate": ("γ_s", "1/turn"),
     "D1": ("D₁", "m²/turn"),
+    "exponent": ("k", ""),
     "error": ("", "m²/turn"),  # of a DiffusionFit's D₁
     "echo": ("", "m"),
 }

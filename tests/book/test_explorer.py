@@ -73,7 +73,16 @@ def test_bad_data_is_refused(changes, message):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", ["amplitude", "delay_scan", "multiple_echoes", "pulse", "spectrum"]
+    "name",
+    [
+        "amplitude",
+        "delay_scan",
+        "diffusion_law",
+        "scraping",
+        "multiple_echoes",
+        "pulse",
+        "spectrum",
+    ],
 )
 def test_an_explorer_is_light_and_keeps_its_curves_on_its_axes(name):
     page = getattr(explorer, name)().data

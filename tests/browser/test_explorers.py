@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 
 import echolib as el
+from echolib.book.studies.long_delay import KickedBeam, scraped
 from echolib.spectrum import amplitude as predicted_spectrum
 
 TABLE_1 = el.Experiment(
@@ -25,6 +26,8 @@ WORST = {
     "multiple_echoes": [(1.5, 2.2), (1.5, 4.65), (0.8, 7.55)],
     "spectrum": [(0.8, 0.02825), (0.36, 0.01125), (0.36, 0.005)],
     "delay_scan": [(6, 7)],
+    "scraping": [(0.56,), (3.3,)],
+    "diffusion_law": [(0.1, 0.018), (2.9, -0.018)],
 }
 
 
@@ -159,12 +162,34 @@ def check_delay_scan(view):
         view.reads(f"both, at τ = {delay}", echo(delay, **chromatic, **diffusion))
 
 
+def check_scraping(view):
+    cut, kicks = view.sliders["cut"], view.curves["scraped"][0]
+    beam, left = scraped(cut), 1 - np.exp(-(cut**2) / 2)
+    echoes = np.array([KickedBeam(beam, a).best()[1] for a in kicks])
+    view.draws("scraped", echoes)
+    view.draws("scraped × intensity", left * echoes)
+    view.reads("intensity left", left)
+    Q, echo = KickedBeam(beam, 1).best()
+    view.reads("its best |Q|", Q)
+    view.reads("echo at a = 1", echo)
+
+
+def check_diffusion_law(view):
+    k, c, gaussian = view.sliders["exponent k"], view.sliders["curvature c"], scraped(np.inf)
+    beams = [KickedBeam(gaussian, a) for a in view.curves["your law"][0].round(2)]
+    echoes = [beam.echo(beam.best()[0], c, 0.7 / 7.5**k, k) for beam in beams]
+    view.draws("your law", echoes)
+    view.reads("echo at a = 5", echoes[-1])
+
+
 EXPLORERS = {
     "pulse": ("dqt", check_pulse),
     "amplitude": ("simulations", check_amplitude),
     "multiple_echoes": ("multiple_echoes", check_multiple_echoes),
     "spectrum": ("spectrum", check_spectrum),
     "delay_scan": ("real_ring", check_delay_scan),
+    "scraping": ("any_beam", check_scraping),
+    "diffusion_law": ("any_beam", check_diffusion_law),
 }
 EACH = pytest.mark.parametrize("name", EXPLORERS)
 
@@ -222,7 +247,7 @@ def test_the_stated_error_holds_between_the_nodes(explore, name):
             slider.press(key)
         ends.append(np.array(list(View(explorer).sliders.values())))
     # Steps of two irrational sizes spread further settings evenly over both sliders.
-    spread = np.outer(np.arange(1, 9), [0.7548776662, 0.5698402910]) % 1
+    spread = np.outer(np.arange(1, 9), [0.7548776662, 0.5698402910][: len(sliders)]) % 1
     for fractions in [*(WORST[name] - ends[0]) / (ends[1] - ends[0]), *spread]:
         for slider, position in zip(sliders, fractions * lasts, strict=True):
             slider.fill(str(round(position)))

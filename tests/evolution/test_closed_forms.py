@@ -83,7 +83,15 @@ def test_a_pencil_inside_a_halo_is_the_sum_of_two_gaussian_beams():
 # The grid borrows the closed forms' factors, so those need a check of their own.
 @pytest.mark.parametrize(("m", "turn"), [(-1, 160), (1, 290), (2, 420), (3, 450)])
 @pytest.mark.parametrize(
-    "ring", [OTHER, ALL, OTHER | {"other_growth_rate": 4e-3}, COASTING, BUNCH], ids=range(5)
+    "ring",
+    [
+        OTHER,
+        ALL,
+        OTHER | {"other_growth_rate": 4e-3},
+        COASTING,
+        BUNCH | {"longitudinal_damping_rate": 2e-3},
+    ],
+    ids=range(5),
 )
 def test_the_factors_are_the_means_over_the_other_plane_and_the_momentum(ring, m, turn):
     e = BEAM.replace(effects=ring)

@@ -19,14 +19,14 @@ from echolib.theory.models import optimal_q
 SUMMARY = Path(__file__).with_name("exponent.toml")
 RING = Experiment(tune=0.245, tune_slope=-1.5e5, beta=10.0, emittance=1e-7, kick=0, delay=100)
 ERROR = 0.005  # of each amplitude, over its kick
-# Every law is as strong at the action that the middle kick probes, and about halves its echo.
+# Every law is as strong at the action that the middle kick probes, and nearly halves its echo.
 MIDDLE, STRENGTH = 7.5, 0.7
 # The exponent, the curvature of which the fit is not told, and the number of scans.
 CASES = {
-    "linear": (1, 0.0, 30),
-    "square": (2, 0.0, 30),
-    "steepening": (1, 0.01, 6),
-    "flattening": (1, -0.01, 6),
+    "linear": (1, 0.0, 4),
+    "square": (2, 0.0, 4),
+    "steepening": (1, 0.01, 4),
+    "flattening": (1, -0.01, 4),
 }
 
 

@@ -1,5 +1,6 @@
 """Figures to play with, in the built book and in JupyterLab, with no kernel and no network."""
 
+from echolib.book.display.explorer.any_beam import diffusion_law, scraping
 from echolib.book.display.explorer.beam import (
     echoing_beam,
     filamenting_beam,
@@ -17,11 +18,13 @@ from echolib.book.display.explorer.curves import (
 __all__ = [
     "amplitude",
     "delay_scan",
+    "diffusion_law",
     "echoing_beam",
     "filamenting_beam",
     "live_beam",
     "multiple_echoes",
     "pulse",
+    "scraping",
     "spectrum",
     "three_particles",
 ]

@@ -42,12 +42,17 @@ class SmoothSlider(Slider):
         """The settings at which to compute."""
         even = np.linspace(0, 1, self.count)
         crowded = even - _CROWDING * np.sin(2 * np.pi * even) / (2 * np.pi)
-        low, high = boxcox(self.values[[0, -1]], self.power)
-        return inv_boxcox(low + crowded * (high - low), self.power)
+        low, high = self._scaled(self.values[[0, -1]])
+        scaled = low + crowded * (high - low)
+        return scaled if self.power == 1 else inv_boxcox(scaled, self.power)
+
+    def _scaled(self, values: FloatArray) -> FloatArray:
+        """Return the spline's variable. Only a power of 1 allows negative values."""
+        return values if self.power == 1 else boxcox(values, self.power)
 
     def content(self) -> dict[str, Any]:
-        spline = make_interp_spline(boxcox(self.nodes, self.power), np.eye(self.count), _DEGREE)
-        weights = spline(boxcox(self.values, self.power))  # by value and node
+        spline = make_interp_spline(self._scaled(self.nodes), np.eye(self.count), _DEGREE)
+        weights = spline(self._scaled(self.values))  # by value and node
         return {**super().content(), "weights": _packed(weights.astype("<f4"))}
 
 
