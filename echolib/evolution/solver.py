@@ -48,6 +48,7 @@ def evolve(
         detuning: The shift of the tune from `tune`, in place of `tune_slope`·J.
         diffusion: The diffusion coefficient D(J) in m²/turn, in place of `growth_rate`·ε·J. The
             noise is the same in every direction of phase space, so it diffuses the angle too.
+            Unlike the profile, this and the detuning should have no jump, or may not converge.
     """
     if not isinstance(experiment, Experiment):
         raise ValueError(f"experiment must be an Experiment, got {experiment!r:.80}")
