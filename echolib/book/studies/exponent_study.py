@@ -23,8 +23,8 @@ ERROR = 0.005  # of each amplitude, over its kick
 MIDDLE, STRENGTH = 7.5, 0.7
 # The exponent, the curvature of which the fit is not told, and the number of scans.
 CASES = {
-    "linear": (1, 0.0, 9),
-    "square": (2, 0.0, 9),
+    "linear": (1, 0.0, 21),
+    "square": (2, 0.0, 21),
     "steepening": (1, 0.01, 4),
     "flattening": (1, -0.01, 4),
 }
