@@ -105,16 +105,26 @@ def diagnose(found: Candidates, explanations: Sequence[Explanation]) -> Diagnosi
 
 
 def other_pulse(decays: Candidates, own: echo.Echo, delays: Sequence[int]) -> Pulse | None:
-    """Return the other kind of pulse, if fitting that in place of the given one explains more."""
-    problem, misfit = own.found.problem, Misfit(own.found)
-    if misfit.certain <= 0:
+    """Return the other kind of pulse, if it explains the records and the given kind cannot."""
+    problem, known = own.found.problem, own.found.problem.known
+    (pulse,) = set(PULSES.values()) - {known.pulse}
+
+    def sought(kind: Pulse, least_gain: float, free: tuple[str, ...]) -> echo.Echo:
+        blind = decays.problem.replace(known=dataclasses.replace(known, q=None, free=free))
+        return echo.find(decays._replace(problem=blind), problem.shots, delays, kind, least_gain)
+
+    def explains(other: Candidates, given: Candidates) -> bool:
+        gain = other.problem.chi2(given.best) - other.problem.chi2(other.best)
+        return gain > SIGNIFICANT and Misfit(given).is_explained(problem.kept_residuals(other.best))
+
+    if Misfit(own.found).certain <= 0:
         return None
-    (pulse,) = set(PULSES.values()) - {problem.known.pulse}
-    without_q = decays.problem.replace(known=dataclasses.replace(problem.known, q=None))
-    least = max(own.gain / 2, SIGNIFICANT)
-    other = echo.find(decays._replace(problem=without_q), problem.shots, delays, pulse, least)
-    explains = other.gain and misfit.is_explained(problem.kept_residuals(other.found.best))
-    return pulse if explains else None
+    other = sought(pulse, max(own.gain / 2, SIGNIFICANT), known.free)
+    if not (other.gain and explains(other.found, own.found)):
+        return None
+    # A ring that weakens the echo can make the given kind fit badly too. Diffusion stands for that.
+    weakened = sought(known.pulse, 0, tuple(dict.fromkeys([*known.free, "growth_rate"])))
+    return pulse if explains(other.found, weakened.found) else None
 
 
 def has_own_echo(channels: Channels, trial: Trial) -> bool:
