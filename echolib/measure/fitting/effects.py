@@ -23,7 +23,7 @@ DIFFUSION, DAMPING, CHROMATICITY, DELAY = "diffusion", "damping", "chromaticity"
 
 # What is an effect of ordinary size, as an rms. These are our choice, and the reference lists them.
 BEND = 0.04  # κ times the beam's rms spread of z, √(1 + a²), where the tune is ν + μ(z + κz²)
-HALO = 0.2  # relative variance of the emittance, in a beam that is a mixture of Gaussians
+HALO = 0.05  # share of the particles in a Gaussian halo
 CROSS_SHIFT = 1.5  # |μ_y/μ|
 BETA_RATIO = 2.0  # the other plane's β at the quadrupole is as likely this much larger as equal
 GROWTH = 0.1  # of the emittance within the delay, unless less takes the echo down by e
@@ -31,6 +31,7 @@ DECAY = 0.03  # γτ
 CHROMATIC = 0.6  # chromatic spread over the line's width, unless less takes the echo down by e
 COASTING = 0.25  # chance that ν_s is 0. Otherwise its logarithm is uniform, up to FASTEST_BUNCH
 
+_HALO_SIZE = 2.0  # over the core's
 _BUNCHES = 160  # values of ν_s
 _SLOWEST_BUNCH = 0.05  # periods within the delay. A slower bunch seems to coast
 _ROWS_AT_A_TIME = 2048  # of the bunches' columns, so that memory does not grow with the record
@@ -40,14 +41,14 @@ def _curved(trial: Trial, kappa: float, rows: int) -> ComplexArray:
     return kappa * trial.carried(rows, waves.curvature(trial.experiment(), *trial.turns(rows)))
 
 
-def _with_tails(trial: Trial, variance: float, rows: int) -> ComplexArray:
-    """Mix two beams, one 40% thinner and one 40% wider in emittance, under the same kicks."""
-    e, step = trial.experiment(), 0.4
-    mixture = np.zeros(rows, complex)
-    for s in (1 - step, 1 + step):
-        effects = e.effects.replace(growth_rate=min(e.effects.growth_rate / s, 1))
-        mixture += trial.signal(rows, e.replace(emittance=s, effects=effects)) / 2
-    return variance / step**2 * (mixture - trial.signal(rows))
+def _with_tails(trial: Trial, share: float, rows: int) -> ComplexArray:
+    """Move a `share` of the particles into a halo, and keep the rms emittance and the kicks."""
+    e, core = trial.experiment(), 1 / (1 + share * (_HALO_SIZE**2 - 1))
+    change = -trial.signal(rows)
+    for weight, emittance in ((1 - share, core), (share, core * _HALO_SIZE**2)):
+        effects = e.effects.replace(growth_rate=min(e.effects.growth_rate / emittance, 1))
+        change += weight * trial.signal(rows, e.replace(emittance=emittance, effects=effects))
+    return change
 
 
 def _crossed(sign: int, beta_ratio: float) -> Callable[[Trial, float, int], ComplexArray]:
