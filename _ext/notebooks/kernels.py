@@ -118,5 +118,8 @@ def _run_cell(client: NotebookClient, index: int) -> None:
         client.execute_cell(cell, index)
     except Exception as error:
         raise CellError(f"cell {index + 1}: {type(error).__name__}: {error}") from None
+    # IPython shows a traceback in the place of an output that it cannot draw, and goes on.
+    for error_output in (o for o in cell.get("outputs", []) if o.output_type == "error"):
+        raise CellError(f"cell {index + 1} cannot be shown:\n" + "\n".join(error_output.traceback))
     if text := "".join(o.text for o in cell.get("outputs", []) if o.get("name") == "stderr"):
         raise CellError(f"cell {index + 1} wrote to stderr:\n{text}\nThe cell:\n{cell.source}")

@@ -91,11 +91,13 @@ def test_every_bad_notebook_fails_every_build_and_says_why(book):
     book.write("hangs", code("import time; time.sleep(3600)"))
     book.write("dies", code("import os; os._exit(1)"))
     book.write("warns", code("from echolib import lossy; lossy.scan()", "remove-output"))
+    book.write("unshown", code("class A:\n def _repr_html_(self): raise KeyError\ndisplay(A())"))
     book.write("good", code("1 + 1"))
     for ran in ({"good"}, set()):
         assert book.build(succeeds=False) == ran
         for cause in ("ZeroDivisionError", "CellTimeoutError", "DeadKernel", "particles were lost"):
             assert cause in book.log
+        assert "cannot be shown" in book.log
 
 
 @pytest.mark.slow
