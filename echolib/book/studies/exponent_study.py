@@ -5,6 +5,7 @@ It takes some minutes, so the build does not run it: `python -m echolib.book.stu
 
 import tomllib
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
@@ -72,8 +73,8 @@ def main() -> None:
     scan, lines = kick_scan(), ["# Written by python -m echolib.book.studies.exponent_study"]
     for case, (exponent, _, count) in CASES.items():
         scans = [tracked(scan, case, seed) for seed in range(count)]
-        fits = [quiet_fit(scan, *echoes, exponent=None) for echoes in tqdm(scans, case)]
-        results = {
+        fits = [quiet_fit(scan, y, dy, exponent=None) for y, dy in tqdm(scans, case)]
+        results: dict[str, list[Any]] = {
             "amplitudes": [amplitudes for amplitudes, _ in scans],
             "errors": [errors for _, errors in scans],
             "exponent": [fit.exponent for fit in fits],
