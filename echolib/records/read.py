@@ -139,7 +139,10 @@ def as_records(x: Source) -> tuple[dict[Hashable, FloatArray], list[str]]:
             chosen, left_out = selection.of_plane(found, None)
             doubts += left_out
         doubts += _check(chosen, may_be_empty=True)
-    return _by_monitor(chosen), [f"In {_name(x)}, {doubt}." for doubt in doubts]
+    records = _by_monitor(chosen)
+    if getattr(x, "ndim", None) == 1 and len(records) == 1:  # one record is monitor 0, named or not
+        records = dict(enumerate(records.values()))
+    return records, [f"In {_name(x)}, {doubt}." for doubt in doubts]
 
 
 @contextlib.contextmanager
