@@ -4,6 +4,7 @@ from .evolution import evolve as evolve
 from .experiment import Effects as Effects
 from .experiment import Experiment as Experiment
 from .lattices import from_lattice as from_lattice
+from .lattices import track_lattice as track_lattice
 from .measure.diffusion import DiffusionFit as DiffusionFit
 from .measure.diffusion import diffused_echo as diffused_echo
 from .measure.diffusion import fit_diffusion as fit_diffusion

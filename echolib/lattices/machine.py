@@ -1,8 +1,9 @@
 """What a lattice code has to tell us, in our conventions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -12,45 +13,79 @@ from echolib._checks import FloatArray
 Pair = tuple[float, float]  # horizontal, vertical
 ON_MOMENTUM = 1e-6  # a smaller δ comes of rounding or of tapering, and hardly moves a tune
 
+# "frozen": the momentum stays fixed, and nothing radiates or damps.
+# "mean": the cavities, the mean radiation and any damping are as the lattice has them.
+# "random": the emission of photons and any other noise act too.
+Physics = Literal["frozen", "mean", "random"]
 
-@dataclass(frozen=True)
-class Radiation:
-    """Amplitude damping rates per turn, and the equilibrium beam, with geometric emittances."""
 
-    damping_rates: Pair
-    emittances: Pair
-    momentum_spread: float
-    longitudinal_damping_rate: float
+class Track(Protocol):
+    """The lattice's own tracking, from the quadrupole back to the quadrupole."""
+
+    def __call__(
+        self, offsets: FloatArray, passes: range, physics: Physics, seed: int = 0
+    ) -> FloatArray:
+        """Take offsets from the closed orbit, shaped (x px y py z δ, particle), through `passes`.
+
+        Return them after each pass, along a third axis, with NaN once a particle is lost.
+        z is the distance by which a particle is ahead.
+        """
 
 
 @dataclass(frozen=True)
 class Machine:
     """A lattice, seen from the quadrupole, at the momentum at which its cavities hold the beam.
 
-    Tunes and chromaticities are those of the whole ring.
+    Tunes, chromaticities and rates are those of the whole ring.
 
     Attributes:
-        track: Takes offsets from the closed orbit, shaped (x px y py, particle), and a number of
-            passes. Returns the offsets after each pass, shaped (x px y py, particle, pass), with
-            NaN once a particle is lost. The momentum stays fixed and nothing radiates.
+        tunes: At fixed momentum, with their integer parts.
+        orbit: The closed orbit's x and y at the quadrupole, in m.
+        damping_rates: Of the amplitudes in x, y and δ, per turn.
+        excitations: What emission or noise adds on each turn to the two emittances, in m, and to
+            the variance of δ.
         passes: Passes in one turn, more than 1 if the lattice is one period of the ring.
-        damping_rates: Of the amplitudes, per turn, if there is no `radiation`.
-        excitations: Emittance that noise adds on each turn, in m, if there is no `radiation`.
         doubts: What the reader of the lattice has to warn of.
     """
 
     tunes: Pair
-    betas: Pair
-    dispersions: Pair
     chromaticities: Pair
     second_chromaticities: Pair
-    synchrotron_tune: float
-    radiation: Radiation | None
-    track: Callable[[FloatArray, int], FloatArray]
+    orbit: Pair
+    bunched: bool
+    radiates: bool
+    damping_rates: FloatArray
+    excitations: FloatArray
+    track: Track
     passes: int = 1
-    damping_rates: Pair = (0.0, 0.0)
-    excitations: Pair = (0.0, 0.0)
     doubts: tuple[str, ...] = ()
+
+
+def read_machine(lattice: object, quadrupole: str | int) -> Machine:
+    """Return the lattice as its code's reader sees it. Only that code is imported."""
+    kinds = {(kind.__module__.split(".")[0], kind.__name__) for kind in type(lattice).__mro__}
+    if ("xtrack", "Line") in kinds:
+        from echolib.lattices.xsuite import read
+    elif ("at", "Lattice") in kinds:
+        from echolib.lattices.pyat import read
+    else:
+        raise ValueError(
+            f"lattice must be an xtrack.Line or an at.Lattice, got {type(lattice).__name__}"
+        )
+    try:
+        return read(lattice, quadrupole)
+    except Exception as error:  # each code has exceptions of its own for a ring that does not close
+        raise unusable(str(error) or type(error).__name__) from error
+
+
+def unusable(cause: str) -> ValueError:
+    """Return the error for a lattice in which no experiment can be done."""
+    return ValueError(f"the lattice cannot be used: {cause}")
+
+
+def plane_index(plane: str) -> int:
+    """Return 0 for the plane "x" and 1 for "y"."""
+    return "xy".index(_checks.one_of("plane", plane, ("x", "y", "X", "Y")).lower())
 
 
 CAVITIES_OFF = "The lattice's cavities are off, so the beam is taken to coast and not to radiate."

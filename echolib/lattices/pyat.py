@@ -1,4 +1,6 @@
-"""Read an `at.Lattice`."""
+"""Read an `at.Lattice`, and track through it."""
+
+import functools
 
 import at
 import numpy as np
@@ -7,12 +9,15 @@ from echolib._checks import FloatArray
 from echolib.lattices.machine import (
     CAVITIES_OFF,
     Machine,
-    Radiation,
+    Physics,
     element_index,
     momentum_offset,
 )
 
 _STEP = 1e-4  # in δ, for the chromaticities
+# pyAT ends with δ and the lag cτ, where we end with z = -cτ and δ.
+_ORDER = [0, 1, 2, 3, 5, 4]
+_SIGNS = np.array([1, 1, 1, 1, -1, 1])
 
 
 def read(lattice: at.Lattice, quadrupole: str | int) -> Machine:
@@ -21,37 +26,56 @@ def read(lattice: at.Lattice, quadrupole: str | int) -> Machine:
     ring = ring.rotate(element_index([element.FamName for element in ring], quadrupole))
     cavities = [element for element in ring if isinstance(element, at.RFCavity)]
     bunched = any(cavity.longt_motion and cavity.Voltage for cavity in cavities)
+    emits = any("Quant" in element.PassMethod for element in ring)
+    radiates = emits or any("Rad" in element.PassMethod for element in ring)
+    if radiates and not bunched:
+        raise ValueError("it radiates, but has no cavity switched on to give the energy back")
+
     offset = _offset(ring) if bunched else 0.0
-    transverse = ring.disable_6d(copy=True)
-    start = transverse.get_optics(dp=offset)[0]
+    frozen, mean = ring.disable_6d(copy=True), _smooth(ring) if emits else ring
     below, tunes, above = (
-        transverse.get_tune(dp=offset + dp, get_integer=True)[:2] for dp in (-_STEP, 0.0, _STEP)
+        frozen.get_tune(dp=offset + dp, get_integer=True)[:2] for dp in (-_STEP, 0.0, _STEP)
     )
     if not np.isfinite([below, tunes, above]).all():
         raise ValueError("it has no stable closed orbit")
+    frozen_orbit = frozen.find_orbit(dp=offset)[0]
+    orbit = mean.find_orbit()[0] if bunched else frozen_orbit
+    if not np.isfinite(orbit).all():
+        raise ValueError("it has no closed orbit with its cavities on")
+    rates, excitations = _radiation(mean) if radiates else np.zeros((2, 3))
 
-    def track(offsets: FloatArray, passes: int) -> FloatArray:
-        orbit = start.closed_orbit[:, np.newaxis]
-        particles = np.asfortranarray(orbit + np.pad(offsets, ((0, 2), (0, 0))))
-        return transverse.track(particles, passes)[0][:4, :, 0] - orbit[:4, np.newaxis]
+    @functools.cache
+    def prepared(physics: Physics) -> tuple[at.Lattice, FloatArray, float]:
+        """Return the ring with this physics, its closed orbit, and that orbit's lag in a pass."""
+        chosen, start = (frozen, frozen_orbit) if physics == "frozen" else (mean, orbit)
+        lag = chosen.track(start, 1)[0][5].item() - start[5]
+        if physics == "random" and radiates:
+            chosen = ring if emits else mean + [at.gen_quantdiff_elem(mean, orbit)]
+        return chosen, start, lag
 
-    radiates = any("Rad" in element.PassMethod or "Quant" in element.PassMethod for element in ring)
-    doubts: tuple[str, ...] = ()
-    if radiates and not bunched:
-        raise ValueError("it radiates, but has no cavity switched on to give the energy back")
-    if cavities and not bunched:
-        doubts = (f"{CAVITIES_OFF} For a bunch, pass lattice.enable_6d(copy=True).",)
+    def track(offsets: FloatArray, passes: range, physics: Physics, seed: int = 0) -> FloatArray:
+        chosen, start, lag = prepared(physics)
+        closed = np.tile(start, (len(passes) + 1, 1)).T  # before the first pass, and after each
+        closed[5] += lag * np.arange(passes.start, passes.stop + 1)
+        particles = np.asfortranarray(closed[:, :1] + (offsets.T * _SIGNS).T[_ORDER])
+        seeded = {"seed": seed} if physics == "random" else {}
+        after = chosen.track(particles, len(passes), turn=passes.start, **seeded)[0][:, :, 0]
+        after = (after - closed[:, np.newaxis, 1:])[_ORDER]
+        return np.where(np.isfinite(after).all(axis=0), (after.T * _SIGNS).T, np.nan)
+
+    advice = f"{CAVITIES_OFF} For a bunch, pass lattice.enable_6d(copy=True)."
     return Machine(
         tunes=tuple(tunes),
-        betas=tuple(start.beta),
-        dispersions=tuple(start.dispersion[::2]),
         chromaticities=tuple((above - below) / (2 * _STEP)),
         second_chromaticities=tuple((above - 2 * tunes + below) / _STEP**2),
-        synchrotron_tune=_synchrotron_tune(ring) if bunched else 0.0,
-        radiation=_radiation(ring) if radiates else None,
+        orbit=(orbit[0], orbit[2]),
+        bunched=bunched,
+        radiates=radiates,
+        damping_rates=rates,
+        excitations=excitations,
         track=track,
         passes=ring.periodicity,
-        doubts=doubts,
+        doubts=(advice,) if cavities and not bunched else (),
     )
 
 
@@ -71,24 +95,10 @@ def _smooth(ring: at.Lattice) -> at.Lattice:
     return smooth
 
 
-def _synchrotron_tune(ring: at.Lattice) -> float:
-    matrix = _smooth(ring).find_m66()[0]
-    if not np.isfinite(matrix).all():
-        raise ValueError("it has no closed orbit with its cavities on")
-    values, vectors = np.linalg.eig(matrix)
-    longitudinal = np.abs((vectors[4].conj() * vectors[5]).imag).argmax()
-    if values[longitudinal].imag == 0 or abs(values[longitudinal]) > 1.01:
-        raise ValueError("its longitudinal motion is unstable: check the cavities' phase")
-    return float(abs(np.angle(values[longitudinal])) / (2 * np.pi) * ring.periodicity)
-
-
-def _radiation(ring: at.Lattice) -> Radiation:
+def _radiation(ring: at.Lattice) -> FloatArray:
+    """Return the damping rates, and the excitations that balance them in equilibrium."""
     if any(element.PassMethod.startswith("Simple") for element in ring):
         raise ValueError("it radiates through simple elements, whose equilibrium pyAT cannot find")
-    beam = _smooth(ring).envelope_parameters()
-    return Radiation(
-        damping_rates=tuple(1 / (beam.Tau[:2] * ring.revolution_frequency)),
-        emittances=tuple(np.maximum(beam.emittances[:2], 0)),
-        momentum_spread=beam.sigma_e,
-        longitudinal_damping_rate=1 / (beam.Tau[2] * ring.revolution_frequency),
-    )
+    beam = ring.envelope_parameters()
+    rates = 1 / (beam.Tau * ring.revolution_frequency)
+    return np.array([rates, 2 * rates * [*np.maximum(beam.emittances[:2], 0), beam.sigma_e**2]])

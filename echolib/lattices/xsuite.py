@@ -1,6 +1,4 @@
-"""Read an `xtrack.Line`."""
-
-import itertools
+"""Read an `xtrack.Line`, and track through it."""
 
 import numpy as np
 import xtrack
@@ -10,109 +8,137 @@ from echolib.lattices.machine import (
     CAVITIES_OFF,
     ON_MOMENTUM,
     Machine,
-    Radiation,
+    Physics,
     element_index,
     momentum_offset,
 )
 
-_COORDINATES = ("x", "px", "y", "py")
-_LONGITUDINAL = (
-    "A LineSegmentMap damps or excites the longitudinal motion, which changes what the chromaticity"
-    " leaves of the echo. The model does not include this."
-)
+_COORDINATES = ("x", "px", "y", "py", "zeta", "delta")
+_RADIATION_MODELS = {"frozen": None, "mean": "mean", "random": "quantum"}
+
+
+class _MapEffect:
+    """The damping or the noise of a line's `LineSegmentMap`s, which can be switched off and on."""
+
+    def __init__(self, elements: list[object], effect: str, matrix: str) -> None:
+        flags = f"correlated_{effect}", f"uncorrelated_{effect}"
+        maps = {i: e for i, e in enumerate(elements) if isinstance(e, xtrack.LineSegmentMap)}
+        found = [(i, flag) for i, arc in maps.items() for flag in flags if getattr(arc, flag)]
+        self._flags = [(maps[i], flag) for i, flag in found]
+        self.matrices = {i: np.array(getattr(maps[i], matrix)) for i, _ in found}  # by place
+
+    def switch(self, on: bool) -> None:
+        for arc, flag in self._flags:
+            setattr(arc, flag, int(on))
+
+
+class _Ring:
+    """Our copy of the line, which is switched to the physics that each step needs."""
+
+    def __init__(self, lattice: xtrack.Line, quadrupole: str | int) -> None:
+        self.radiates = lattice._radiation_model is not None  # Xsuite has no public way to ask
+        if lattice.mode == "compose":  # its elements have no places yet, so it cannot be copied
+            lattice = lattice.copy(shallow=True)
+            lattice.end_compose()
+        self.line = line = lattice.copy()
+        line.cycle(index_first_element=element_index(line.element_names, quadrupole), inplace=True)
+        elements = [e.resolve(line) if isinstance(e, xtrack.Replica) else e for e in line.elements]
+        self.cavities = [element for element in elements if isinstance(element, xtrack.Cavity)]
+        self.noise = _MapEffect(elements, "gauss_noise", "gauss_noise_matrix")
+        self.damping = _MapEffect(elements, "rad_damping", "damping_factors")
+        self.orbits: dict[Physics, FloatArray] = {}
+        self._physics: Physics | None = None
+        line.build_tracker()
+
+    def switch(self, physics: Physics) -> None:
+        """Set the radiation, damping and noise. Twiss never returns while there is noise."""
+        if physics != self._physics:
+            self._physics = physics
+            self.noise.switch(physics == "random")
+            self.damping.switch(physics != "frozen")
+            if self.radiates:
+                self.line.configure_radiation(model=_RADIATION_MODELS[physics])
+
+    def track(
+        self, offsets: FloatArray, passes: range, physics: Physics, seed: int = 0
+    ) -> FloatArray:
+        self.switch(physics)
+        line, orbit = self.line, self.orbits[physics][:, np.newaxis]
+        line.tracker.track_flags.XS_FLAG_KILL_CAVITY_KICK = physics == "frozen"
+        particles = line.build_particles(**dict(zip(_COORDINATES, orbit + offsets, strict=True)))
+        particles.at_turn[:] = passes.start
+        size = offsets.shape[1]
+        if physics == "random":  # Xsuite has no public way to seed it
+            seeds = np.random.default_rng(seed).integers(1, 2**32, size, np.uint32)
+            particles._init_random_number_generator(seeds)
+        # A monitor records the start of each turn, so the last row comes from the particles.
+        record = xtrack.ParticlesMonitor(
+            start_at_turn=passes.start, stop_at_turn=passes.stop, num_particles=size
+        )
+        line.track(particles, num_turns=len(passes), turn_by_turn_monitor=record)
+        particles.sort(interleave_lost_particles=True)
+        *seen, state = (
+            np.column_stack([getattr(record, name)[:, 1:], getattr(particles, name)])
+            for name in (*_COORDINATES, "state")
+        )
+        return np.where(state > 0, seen - orbit[:, np.newaxis], np.nan)
 
 
 def read(lattice: xtrack.Line, quadrupole: str | int) -> Machine:
     """Return the machine, as the line stands: cavities and radiation count only if switched on."""
     if lattice.particle_ref is None:
         raise ValueError("it has no reference particle: set particle_ref")
-    radiates = lattice._radiation_model is not None  # Xsuite has no public way to ask
-    if lattice.mode == "compose":  # its elements have no places yet, so it cannot be copied
-        lattice = lattice.copy(shallow=True)
-        lattice.end_compose()
-    line = lattice.copy()
-    line.cycle(index_first_element=element_index(line.element_names, quadrupole), inplace=True)
-    elements = [e.resolve(line) if isinstance(e, xtrack.Replica) else e for e in line.elements]
-    maps = {i: e for i, e in enumerate(elements) if isinstance(e, xtrack.LineSegmentMap)}
-    noises = _switch_off(maps, "gauss_noise", "gauss_noise_matrix")  # or twiss never returns
-    line.build_tracker()
-
-    radiation, synchrotron_tune = None, 0.0
-    if radiates:
-        line.configure_radiation(model="mean")
-        whole = line.twiss(method="6d", radiation_analysis=True)
-        synchrotron_tune = abs(whole.qs)
-        radiation = Radiation(
-            damping_rates=tuple(whole.damping_constants_turns[:2]),
-            emittances=(whole.eq_gemitt_x, max(whole.eq_gemitt_y, 0.0)),
-            momentum_spread=np.sqrt(whole.eq_gemitt_zeta / whole.bets0),
-            longitudinal_damping_rate=whole.damping_constants_turns[2],
-        )
-        line.configure_radiation(model=None)
-    dampings = _switch_off(maps, "rad_damping", "damping_factors")
-    optics = line.twiss(method="4d")
-    cavities = [element for element in elements if isinstance(element, xtrack.Cavity)]
-    offset = 0.0
-    if radiates or _bunches(line, optics.particle_on_co):
-        _check_in_step(cavities, optics)
-        bunch = line.twiss(method="6d")
-        synchrotron_tune = synchrotron_tune or abs(bunch.qs)
-        if offset := momentum_offset(bunch.delta[:-1], np.diff(bunch.s)):
+    ring = _Ring(lattice, quadrupole)
+    ring.switch("frozen")
+    line = ring.line
+    optics = whole = line.twiss(method="4d")
+    bunched = ring.radiates or _bunches(line, optics.particle_on_co)
+    if bunched:
+        _check_in_step(ring.cavities, optics)
+        whole = line.twiss(method="6d")
+        if offset := momentum_offset(whole.delta[:-1], np.diff(whole.s)):
             optics = line.twiss(method="4d", delta0=offset)
-    doubts: tuple[str, ...] = (CAVITIES_OFF,) if cavities and not synchrotron_tune else ()
 
-    rates, gains = np.zeros(3), np.zeros(2)  # of the maps, in each plane, to first order
-    if not radiates:  # or the analysis of the radiation has counted it
-        for factors in dampings.values():
-            rates += 1 - np.diag(factors).reshape(3, 2).mean(axis=1)
-    for index, noise in noises.items():  # a map adds noise @ (unit Gaussians) at its exit
-        normalised = np.linalg.solve(optics.W_matrix[index + 1, :4, :4], noise[:4])
-        gains += (normalised**2).reshape(2, -1).sum(axis=1) / 2
-    if radiation and gains.any():
-        raise ValueError("both its radiation and a LineSegmentMap's noise excite it: leave one out")
-    if rates[2] or any(noise[4:].any() for noise in noises.values()):
-        doubts += (_LONGITUDINAL,)
+    rates, excitations = _of_maps(ring, whole, bunched)
+    if ring.radiates:
+        if excitations.any():
+            raise ValueError(
+                "both its radiation and a LineSegmentMap's noise excite it: leave one out"
+            )
+        ring.switch("mean")
+        whole = line.twiss(method="6d", radiation_analysis=True)
+        rates = np.array(whole.damping_constants_turns)  # the maps' damping is counted in these
+        sizes = whole.eq_gemitt_x, max(whole.eq_gemitt_y, 0.0), whole.eq_gemitt_zeta / whole.bets0
+        excitations = 2 * rates * sizes
 
-    line.tracker.track_flags.XS_FLAG_KILL_CAVITY_KICK = True
-    orbit = np.array([optics[name][0] for name in _COORDINATES])[:, np.newaxis]
-
-    def track(offsets: FloatArray, passes: int) -> FloatArray:
-        start = dict(zip(_COORDINATES, orbit + offsets, strict=True))
-        particles = line.build_particles(**start, delta=offset)
-        line.track(particles, num_turns=passes + 1, turn_by_turn_monitor=True)
-        record = line.record_last_track  # taken at the start of each turn
-        seen = np.array([getattr(record, name) for name in _COORDINATES]) - orbit[:, np.newaxis]
-        return np.where(record.state > 0, seen, np.nan)[..., 1:]
-
+    frozen, orbit = (np.array([t[name][0] for name in _COORDINATES]) for t in (optics, whole))
+    ring.orbits = {"frozen": frozen, "mean": orbit, "random": orbit}
     return Machine(
         # Xsuite takes a map that advances by over half a turn to go backwards.
         tunes=tuple(tune if tune >= 0 else tune % 1 for tune in (optics.qx, optics.qy)),
-        betas=(optics.betx[0], optics.bety[0]),
-        dispersions=(optics.dx[0], optics.dy[0]),
         chromaticities=(optics.dqx, optics.dqy),
         second_chromaticities=(optics.ddqx, optics.ddqy),
-        synchrotron_tune=synchrotron_tune,
-        radiation=radiation,
-        track=track,
-        damping_rates=tuple(rates[:2]),
-        excitations=(gains[0], gains[1]),
-        doubts=doubts,
+        orbit=(orbit[0], orbit[2]),
+        bunched=bunched,
+        radiates=ring.radiates,
+        damping_rates=rates,
+        excitations=excitations,
+        track=ring.track,
+        doubts=(CAVITIES_OFF,) if ring.cavities and not bunched else (),
     )
 
 
-def _switch_off(
-    maps: dict[int, xtrack.LineSegmentMap], effect: str, matrix: str
-) -> dict[int, FloatArray]:
-    """Switch an effect off in the maps; return its matrix at each place that had it."""
-    flags = f"correlated_{effect}", f"uncorrelated_{effect}"
-    matrices = {
-        index: np.array(getattr(arc, matrix))
-        for index, arc in maps.items()
-        if any(getattr(arc, flag) for flag in flags)
-    }
-    for index, flag in itertools.product(matrices, flags):  # one map may stand in several places
-        setattr(maps[index], flag, 0)
-    return matrices
+def _of_maps(ring: _Ring, optics: xtrack.TwissTable, bunched: bool) -> FloatArray:
+    """Return the damping rates and excitations that the maps give, to first order."""
+    rates, excitations = np.zeros((2, 3))
+    for factors in ring.damping.matrices.values():
+        rates += 1 - np.diag(factors).reshape(3, 2).mean(axis=1)
+    for index, noise in ring.noise.matrices.items():  # it adds noise @ (unit Gaussians) at its exit
+        W = optics.W_matrix[index + 1]
+        actions = (np.linalg.solve(W, noise) ** 2).reshape(3, -1).sum(axis=1) / 2
+        variance = actions[2] * (W[5, 4:] ** 2).sum() if bunched else (noise[5] ** 2).sum()
+        excitations += [*actions[:2], variance]
+    return np.array([rates, excitations])
 
 
 def _check_in_step(cavities: list[xtrack.Cavity], optics: xtrack.TwissTable) -> None:

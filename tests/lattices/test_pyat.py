@@ -8,7 +8,9 @@ import pytest
 import echolib as el
 
 at = pytest.importorskip("at")
-from echolib.book.studies.example_lattices import esrf_ring, fodo_ring, track_elements  # noqa: E402
+from echolib.book.studies import example_lattices as examples  # noqa: E402
+
+esrf_ring, fodo_ring, ring = examples.esrf_ring, examples.fodo_ring, examples.one_octupole
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 BEAM = {
@@ -18,21 +20,9 @@ BEAM = {
     "kick": 2e-3,
     "q": 0.05,
     "delay": 300,
+    "self_test": False,
 }
 BETAS = 10.0, 4.0
-
-
-def rotation(tunes):
-    matrix = np.eye(6)
-    for i, (tune, beta) in enumerate(zip(tunes, BETAS, strict=True)):
-        c, s = math.cos(2 * math.pi * tune), math.sin(2 * math.pi * tune)
-        matrix[2 * i : 2 * i + 2, 2 * i : 2 * i + 2] = [[c, beta * s], [-s / beta, c]]
-    return at.M66("ARC", matrix)
-
-
-def ring(tunes=(0.31, 0.18), octupole=20.0, skew=0.0, periodicity=1):
-    magnet = at.ThinMultipole("OCT", [0, skew, 0, 0], [0, 0, 0, octupole])
-    return at.Lattice([rotation(tunes), magnet], energy=1e9, periodicity=periodicity)
 
 
 @pytest.mark.parametrize("plane", "xy")
@@ -40,7 +30,9 @@ def ring(tunes=(0.31, 0.18), octupole=20.0, skew=0.0, periodicity=1):
 @pytest.mark.parametrize("tunes", [(0.31, 0.18), (0.69, 0.82)])
 def test_an_octupole_gives_its_first_order_slopes(tunes, periodicity, plane):
     i = "xy".index(plane)
-    e = el.from_lattice(ring(tunes, periodicity=periodicity), **BEAM, plane=plane)
+    lattice = ring(tunes)
+    lattice.periodicity = periodicity
+    e = el.from_lattice(lattice, **BEAM, plane=plane)
     unit = periodicity * 3 * 20.0 / (8 * math.pi)
     assert e.tune % 1 == pytest.approx(periodicity * tunes[i] % 1, abs=1e-7)
     assert e.beta == pytest.approx(BETAS[i], rel=1e-6)
@@ -65,8 +57,7 @@ def test_the_quadrupole_stands_where_the_caller_says_and_the_lattice_is_untouche
 
 def test_a_radiating_cell_gives_the_whole_rings_equilibrium():
     lattice = esrf_ring()
-    with pytest.warns(UserWarning, match="disturbs the momentum.* 0.66 of"):
-        e = el.from_lattice(lattice, kick=1e-3, q=0.01, delay=287)
+    e = el.from_lattice(lattice, kick=1e-3, q=0.01, delay=287, self_test=False)
     whole = lattice.disable_6d(copy=True).radiation_parameters()  # from the radiation integrals
     assert (e.tune, e.effects.chromaticity) == pytest.approx((76.21, 5.734), abs=1e-3)
     assert e.emittance == pytest.approx(whole.emittances[0], rel=0.01)
@@ -78,7 +69,35 @@ def test_a_radiating_cell_gives_the_whole_rings_equilibrium():
     assert e.effects.damping_rate == pytest.approx(1 / turns, rel=0.01)
     assert e.effects.growth_rate == pytest.approx(2 * e.effects.damping_rate)
     assert e.effects.other_emittance == e.effects.cross_slope == 0
-    assert e.tune_slope == pytest.approx(at.detuning(lattice)[1][0, 0], rel=0.01)
+    turns = whole.Tau[2] * lattice.revolution_frequency
+    assert e.effects.longitudinal_damping_rate == pytest.approx(1 / turns, rel=0.01)
+    slope = at.detuning(lattice)[1][0, 0] + lengthening(lattice, e)
+    assert e.tune_slope == pytest.approx(slope, rel=0.01)
+
+
+def lengthening(lattice, e):
+    """Return 2πξ²/ηC, which a bunch adds to the slope at fixed momentum."""
+    slip = -lattice.disable_6d(copy=True).slip_factor
+    return 2 * math.pi * e.effects.chromaticity**2 / (slip * lattice.circumference)
+
+
+def test_the_slope_of_a_bunch_is_that_of_particles_tracked_with_the_cavity_on():
+    lattice = examples.shipped("thomx.m")
+    e = el.from_lattice(lattice, **BEAM, plane="y")
+    quiet = e.replace(kick=5e-4, emittance=1e-20, q=0, delay=10**4, effects={})
+    w = el.track_lattice(lattice, quiet, 1000, 1, plane="y").centroid
+    phase = np.unwrap(np.angle(w * np.exp(-2j * np.pi * e.tune * np.arange(w.size))))
+    shift = np.polyfit(np.arange(w.size), phase, 1)[0] / (2 * np.pi)
+    assert shift == pytest.approx(e.tune_slope * quiet.kick**2 / (2 * e.beta), rel=0.02)
+    assert lengthening(lattice, e) > 0.6 * e.tune_slope
+
+
+@pytest.mark.slow
+def test_the_tune_is_read_with_the_radiation_on():
+    lattice = examples.shipped("soleil.m").enable_6d(copy=True)
+    e = el.from_lattice(lattice, kick=1e-3, q=0.1, delay=200, self_test=False)
+    assert e.tune == pytest.approx(18 + lattice.get_tune()[0], abs=1e-6)
+    assert abs(e.tune % 1 - lattice.disable_6d(copy=True).get_tune()[0]) > 2e-4
 
 
 @pytest.mark.parametrize("radiates", [True, False])
@@ -87,52 +106,33 @@ def test_a_frequency_offset_gives_the_optics_of_its_orbit(radiates):
     if not radiates:
         lattice.disable_6d(cavity_pass=None)
     lattice.set_rf_frequency(dp=0.005)
-    e = el.from_lattice(lattice, **beam)
+    e = el.from_lattice(lattice, **beam | {"momentum_spread": 9e-4})
     assert e.tune % 1 == pytest.approx(lattice.get_tune()[0], abs=2e-4)  # 0.21 on momentum
     assert e.effects.chromaticity == pytest.approx(lattice.get_chrom()[0], rel=0.01)
     assert e.beta == pytest.approx(lattice.get_optics()[0].beta[0], rel=0.01)
-    slope = at.detuning(lattice.disable_6d(copy=True), dp=0.005)[1][0, 0]
+    slope = at.detuning(lattice.disable_6d(copy=True), dp=0.005)[1][0, 0] + lengthening(lattice, e)
     assert e.tune_slope == pytest.approx(slope, rel=0.02)
 
 
 def test_random_emission_is_read_as_its_mean():
     mean = esrf_ring()
     random = mean.enable_6d(dipole_pass="BndMPoleSymplectic4QuantPass", copy=True)
-    a, b = (el.from_lattice(x, kick=1e-3, q=0.01, delay=1) for x in (mean, random))
+    a, b = (el.from_lattice(x, kick=1e-3, q=0.01, delay=1, self_test=False) for x in (mean, random))
     assert b.effects.growth_rate == pytest.approx(a.effects.growth_rate)
 
 
-@pytest.mark.slow
-def test_the_prediction_follows_tracking_through_the_magnets():
-    lattice, turns = fodo_ring(), np.arange(330)
-    changes = {"other_emittance": 4e-7, "momentum_spread": 5e-5, "q": 0.1, "delay": 143}
-    e = el.from_lattice(lattice, **BEAM | changes | {"kick": 3.5e-3})
-    tracked = track_elements(lattice, e, turns.size, 2048)
-    misses = [el.centroid(x, turns) - tracked for x in (e, e.replace(effects={}))]
-    real, bare = np.sqrt(np.mean(np.abs(misses) ** 2, axis=1))
-    noise = np.sqrt(2 * e.beta * e.final_emittance / 2048)
-    assert real < 1.5 * noise and bare > 3 * noise
-
-
 @pytest.mark.parametrize(
-    ("lattice", "changes", "messages"),
+    ("lattice", "changes", "message"),
     [
-        (lambda: ring((0.31, 0.30), skew=0.005), {}, ["planes are coupled"]),
-        (fodo_ring, {"momentum_spread": 3e-4}, ["dispersion at the quadrupole"]),
-        (esrf_ring, {"kick": 6e-3, "emittance": None}, ["not linear", "action swings"]),
-        (ring, {"kick": 0.1}, ["loses a particle"]),
-        (lambda: ring((0.2498, 0.18)), {}, ["not linear", "cross the resonance at 0.25"]),
-        (lambda: ring((0.251, 0.18), octupole=200), {}, ["action swings"]),
-        (lambda: fodo_ring().disable_6d(copy=True), {}, ["cavities are off"]),
-        (esrf_ring, {"emittance": 1e-9, "kick": 1e-3}, ["radiation gives an emittance of 1.3"]),
+        (lambda: fodo_ring().disable_6d(copy=True), {}, "cavities are off"),
+        (esrf_ring, {"emittance": 1e-9, "momentum_spread": None}, "gives an emittance of 1.3"),
+        (esrf_ring, {"emittance": None, "momentum_spread": 2e-3}, "would make it shrink"),
     ],
 )
-def test_each_fault_of_the_model_has_its_warning(lattice, changes, messages):
-    with pytest.warns(UserWarning) as caught:
+def test_a_beam_that_the_lattice_would_not_keep_is_named(lattice, changes, message):
+    with pytest.warns(UserWarning, match=message) as caught:
         el.from_lattice(lattice(), **BEAM | changes)
-    assert [warning.filename for warning in caught] == [__file__] * len(messages)
-    for warning, message in zip(caught, messages, strict=True):
-        assert message in str(warning.message)
+    assert [warning.filename for warning in caught] == [__file__]
 
 
 def test_the_vertical_plane_has_its_own_second_chromaticity():
@@ -145,7 +145,9 @@ def test_the_vertical_plane_has_its_own_second_chromaticity():
 
 
 def test_a_flat_lattice_excites_only_the_horizontal_plane():
-    e = el.from_lattice(esrf_ring(), other_emittance=1e-11, kick=1e-3, q=0.01, delay=1)
+    e = el.from_lattice(
+        esrf_ring(), other_emittance=1e-11, kick=1e-3, q=0.01, delay=1, self_test=False
+    )
     assert e.effects.other_growth_rate < 1e-6 * e.effects.growth_rate
 
 
@@ -172,6 +174,7 @@ def unstable():
         (ring, {"momentum_spread": None}, "give momentum_spread"),
         (ring, {"emittance": -1}, "emittance must be"),
         (esrf_ring, {"emittance": None, "plane": "y"}, "give emittance"),
+        (ring, {"self_test": "no"}, "self_test must be True or False"),
         (unstable, {}, "lattice cannot be used"),
         (ring, {"emittance": 2.5}, "loses particles well inside the beam"),
     ],

@@ -15,6 +15,7 @@ BEAM = {
     "kick": 2e-3,
     "q": 0.05,
     "delay": 300,
+    "self_test": False,
 }
 
 
@@ -70,11 +71,12 @@ def electron_ring(xt, compose=False):
 def test_a_radiating_line_gives_its_equilibrium_and_is_untouched(xt):
     line = electron_ring(xt)
     integrals = line.twiss(method="4d", radiation_integrals=True)
+    bunch = line.twiss(method="6d")  # the cavity stands in dispersion, which moves β a little
     line.configure_radiation(model="quantum")
     before = json.dumps(line.to_dict(), default=str)
-    e = el.from_lattice(line, kick=1e-4, q=1e-3, delay=100, quadrupole=2)
+    e = el.from_lattice(line, kick=1e-4, q=1e-3, delay=100, quadrupole=2, self_test=False)
     assert json.dumps(line.to_dict(), default=str) == before
-    assert e.beta == pytest.approx(integrals.betx[2], rel=1e-3)
+    assert e.beta == pytest.approx(bunch.betx[2], rel=1e-3)
     assert e.emittance == pytest.approx(integrals.rad_int_eq_gemitt_x, rel=0.03)
     assert e.effects.momentum_spread == pytest.approx(integrals.rad_int_sigma_delta, rel=0.03)
     rate = integrals.rad_int_damping_constant_x_s * integrals.t_rev0
@@ -90,12 +92,12 @@ def test_a_time_delay_gives_the_optics_of_its_orbit(xt, radiation):
     line.configure_radiation(model=radiation)
     orbit = line.twiss(method="6d")
     assert abs(orbit.delta[0]) > 1e-3
-    beam = {"delay": 100} if radiation else BEAM
+    beam = {"delay": 100, "self_test": False} if radiation else BEAM
     e = el.from_lattice(line, **beam | {"kick": 1e-4, "q": 1e-3})
     assert e.tune == pytest.approx(orbit.qx, abs=1e-4)
     line.configure_radiation(model=None)
     coasting = line.twiss(method="4d", delta0=orbit.delta[0])
-    assert (e.beta, e.effects.chromaticity) == pytest.approx((coasting.betx[0], coasting.dqx), 1e-4)
+    assert (e.beta, e.effects.chromaticity) == pytest.approx((orbit.betx[0], coasting.dqx), 1e-4)
 
 
 def test_a_cavity_that_keeps_its_own_time_must_be_on_frequency(xt):
@@ -125,8 +127,8 @@ def test_the_damping_and_noise_of_a_map_are_read(xt, passes, rate):
 
 
 def test_a_map_that_damps_one_plane_alone_is_named(xt):
-    with pytest.warns(UserWarning, match="other plane is damped at 0 per turn"):
-        el.from_lattice(one_map(xt, damping_rate_px=2e-3), **BEAM)
+    with pytest.warns(UserWarning, match="damping rate in the other plane, 0 per turn"):
+        el.from_lattice(one_map(xt, damping_rate_px=2e-3), **BEAM | {"self_test": True})
 
 
 def test_noise_beside_radiation_is_refused(xt):
@@ -137,11 +139,67 @@ def test_noise_beside_radiation_is_refused(xt):
         el.from_lattice(line, **BEAM)
 
 
-@pytest.mark.parametrize("name", ["damping_rate_pzeta", "gauss_noise_ampl_pzeta"])
-def test_the_longitudinal_damping_and_noise_of_a_map_are_named(xt, name):
-    with pytest.warns(UserWarning, match="damps or excites the longitudinal motion"):
-        e = el.from_lattice(one_map(xt, qs=0.004, bets=200, **{name: 1e-5}), **BEAM)
-    assert e == el.from_lattice(one_map(xt, qs=0.004, bets=200), **BEAM)
+def test_the_longitudinal_damping_of_a_map_is_read_and_must_balance_its_noise(xt):
+    bunch, rate = {"qs": 0.004, "bets": 200}, 1e-3
+    noise = {"gauss_noise_ampl_pzeta": BEAM["momentum_spread"] * np.sqrt(4 * rate)}
+    damping = {"damping_rate_pzeta": 2 * rate}
+    e = el.from_lattice(one_map(xt, **bunch, **noise, **damping), **BEAM)
+    assert e.effects.longitudinal_damping_rate == pytest.approx(rate)
+    for alone, change in ((noise, "grow"), (damping, "shrink")):
+        with pytest.warns(UserWarning, match=f"would make it {change}"):
+            el.from_lattice(one_map(xt, **bunch, **alone), **BEAM)
+
+
+@pytest.mark.parametrize("plane", "xy")
+@pytest.mark.parametrize("pulse", [{"q": 0.2}, {"q": 0, "second_kick": -1e-3}])
+def test_a_map_that_is_the_model_passes_the_self_test_and_tracks_as_predicted(xt, pulse, plane):
+    line = one_map(xt, 0.69, qs=0.01, bets=200)
+    beam = BEAM | pulse | {"emittance": 1e-6, "kick": 4e-3, "delay": 100, "self_test": True}
+    e = el.from_lattice(line, **beam, plane=plane)
+    run = el.track_lattice(line, e, 230, 2048, plane=plane)
+    assert np.abs(run.centroid - el.centroid(e, np.arange(230))).max() < 0.02 * e.kick
+
+
+def test_a_maps_noise_is_tracked_and_seeded(xt):
+    line = one_map(xt, gauss_noise_ampl_px=3e-5)
+    e = el.from_lattice(line, **BEAM | {"kick": 0})
+    a, b = (el.track_lattice(line, e, 41, 1024).particles for _ in range(2))
+    assert np.array_equal(a, b)
+    grown = np.mean(np.abs(a) ** 2) / (2 * e.sigma**2)
+    assert grown == pytest.approx(1 + 40 * e.effects.growth_rate, rel=0.08) and grown > 2
+
+
+def test_radiation_moves_the_tune_and_emits(xt):
+    line = electron_ring(xt)
+    line.insert("sextupole", xt.Multipole(knl=[0, 0, 50]), at=0)
+    without = line.twiss(method="6d").qx
+    line.configure_radiation(model="mean")
+    before = json.dumps(line.to_dict(), default=str)
+    e = el.from_lattice(line, kick=1e-4, q=1e-3, delay=100, self_test=False)
+    assert abs(e.tune - line.twiss(method="6d").qx) < 0.02 * abs(e.tune - without)
+    cold = e.replace(emittance=1e-20, effects={})
+    assert el.track_lattice(line, cold, 4, 16).particles.std() > 1e-7
+    assert json.dumps(line.to_dict(), default=str) == before
+
+
+def test_the_slope_of_a_bunch_is_that_of_particles_tracked_with_the_cavity_on(xt):
+    line = electron_ring(xt)
+    e = el.from_lattice(line, **BEAM, plane="y")
+    quiet = e.replace(kick=5e-4, emittance=1e-20, q=0, delay=10**4, effects={})
+    w = el.track_lattice(line, quiet, 1000, 1, plane="y").centroid
+    phase = np.unwrap(np.angle(w * np.exp(-2j * np.pi * e.tune * np.arange(w.size))))
+    shift = np.polyfit(np.arange(w.size), phase, 1)[0] / (2 * np.pi)
+    assert shift == pytest.approx(e.tune_slope * quiet.kick**2 / (2 * e.beta), rel=0.02)
+
+
+def test_lost_particles_are_counted(xt):
+    line = one_map(xt)
+    line.append("pipe", xt.LimitRect(min_x=-4e-3, max_x=4e-3, min_y=-1, max_y=1))
+    e = el.from_lattice(line, **BEAM)
+    with pytest.warns(UserWarning, match="of 256 particles were lost"):
+        run = el.track_lattice(line, e, 60, 256)
+    assert 0 < run.lost == 256 - run.particles.size < 30
+    assert np.abs(run.particles).max() < 4.1e-3
 
 
 def test_a_line_that_is_still_being_composed_stays_so(xt):

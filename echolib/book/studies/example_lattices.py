@@ -1,16 +1,13 @@
-"""The two lattices of "From a lattice to an echo", and an echo tracked through one in pyAT."""
+"""The pyAT lattices of the chapter "From a lattice to an echo"."""
 
+import math
 from importlib.resources import as_file, files
 
 import at
 import numpy as np
-from scipy import special
-from scipy.stats import qmc
-
-from echolib._checks import ComplexArray
-from echolib.experiment import Experiment
 
 _CELLS = 6
+_PHASE_PER_STEP = 0.1  # rad. With it, `with_fewer_steps` moves the ESRF's tune by about 0.001
 
 
 def fodo_ring(octupole: float = 100.0) -> at.Lattice:
@@ -31,60 +28,48 @@ def fodo_ring(octupole: float = 100.0) -> at.Lattice:
     return ring
 
 
+def one_octupole(
+    tunes: tuple[float, float] = (0.31, 0.18),
+    octupole: float = 20.0,
+    skew: float = 0.0,
+    dodecapole: float = 0.0,
+) -> at.Lattice:
+    """Return a linear ring with β = 10 m and 4 m, and one thin magnet of these strengths.
+
+    They are b₃L in 1/m³, a₁L in 1/m and b₅L in 1/m⁵.
+    """
+    matrix = np.eye(6)
+    for i, (tune, beta) in enumerate(zip(tunes, (10.0, 4.0), strict=True)):
+        c, s = math.cos(2 * math.pi * tune), math.sin(2 * math.pi * tune)
+        matrix[2 * i : 2 * i + 2, 2 * i : 2 * i + 2] = [[c, beta * s], [-s / beta, c]]
+    magnet = at.ThinMultipole("OCT", [0, skew, 0, 0, 0, 0], [0, 0, 0, octupole, 0, dodecapole])
+    return at.Lattice([at.M66("ARC", matrix), magnet], energy=1e9, periodicity=1)
+
+
+def shipped(name: str) -> at.Lattice:
+    """Return one of the lattices that come with pyAT, such as "thomx.m"."""
+    with as_file(files("machine_data") / name) as path:
+        return at.load_lattice(path)
+
+
 def esrf_ring() -> at.Lattice:
     """Return the cell of the ESRF storage ring that pyAT ships, with cavity and radiation on."""
-    with as_file(files("machine_data") / "hmba.mat") as path:
-        return at.load_lattice(path).enable_6d(copy=True)
+    return shipped("hmba.mat").enable_6d(copy=True)
 
 
-def tracked_momentum_factor(e: Experiment, rate: float, n_particles: int = 8192) -> float:
-    """Return |M₁| at 2τ when δ is damped at `rate` and excited, from tracking δ alone."""
-    rng, tune = np.random.default_rng(0), e.effects.synchrotron_tune
-    delta, late = rng.standard_normal((2, n_particles))  # both over their rms
-    c, s = np.cos(2 * np.pi * tune), np.sin(2 * np.pi * tune)
-    phase = np.zeros(n_particles)
-    for turn in range(2 * e.delay):
-        phase += delta if turn >= e.delay else -delta
-        delta = delta * (1 - 2 * rate) + rng.normal(0, np.sqrt(4 * rate), n_particles)
-        delta, late = c * delta - s * late, s * delta + c * late
-    return float(abs(np.exp(2j * np.pi * e.effects.chromatic_spread * phase).mean()))
+def with_fewer_steps(ring: at.Lattice) -> at.Lattice:
+    """Return a copy that tracks faster, because a short or weak magnet takes few steps."""
+    ring = ring.deepcopy()
+    for magnet in ring:
+        if isinstance(magnet, at.Multipole):
+            bend = getattr(magnet, "BendingAngle", 0.0)
+            phase = math.hypot(magnet.Length * math.sqrt(abs(magnet.K)), bend)
+            magnet.NumIntSteps = min(magnet.NumIntSteps, 1 + int(phase / _PHASE_PER_STEP))
+    return ring
 
 
-def _matched_beam(ring: at.Lattice, e: Experiment, n_particles: int, seed: int) -> np.ndarray:
-    """Return a Gaussian beam matched to a ring without radiation, shaped (6, particle)."""
-    orbit, A = ring.find_orbit()[0], at.amat(ring.find_m66()[0])
-    longitudinal = (e.effects.momentum_spread / np.hypot(*A[4, 4:])) ** 2
-    sizes = np.sqrt(np.repeat([e.emittance, e.effects.other_emittance, longitudinal], 2))
-    unit = special.ndtri(qmc.Sobol(6, rng=seed).random(n_particles))
-    return np.asfortranarray(orbit[:, np.newaxis] + A @ (sizes * unit).T)
-
-
-def track_elements(
-    ring: at.Lattice,
-    e: Experiment,
-    n_turns: int,
-    n_particles: int,
-    seed: int = 0,
-    dispersive: bool = True,
-) -> ComplexArray:
-    """Return ⟨x - ip⟩ in m at the start of the ring, where both kickers stand, on every turn.
-
-    Of the experiment it takes the beam's sizes, the kicks and the delay, and nothing of the ring.
-    Unless it is `dispersive`, the quadrupole kicks on x - Dδ, as if it stood at no dispersion.
-    """
-    optics = ring.get_optics()[0]
-    beta, alpha = optics.beta[0], optics.alpha[0]
-    beam = _matched_beam(ring, e, n_particles, seed)
-    beam[1] += e.kick / beta
-    centroid = np.empty(n_turns, complex)
-    for turn in range(n_turns):
-        x, slope = beam[:2].mean(axis=1)
-        centroid[turn] = x - 1j * (beta * slope + alpha * x)
-        if turn == e.delay:
-            offset = 0 if dispersive else optics.dispersion[0] * beam[4]
-            beam[1] -= e.q / beta * (beam[0] - offset)
-            beam[3] += e.q / beta * beam[2]
-        ring.track(beam, refpts=[], in_place=True, keep_lattice=turn > 0)
-    if not np.isfinite(beam).all():
-        raise ValueError(f"{np.isnan(beam[0]).sum()} particles were lost: lower the kick")
-    return centroid
+def with_vertical_orbit(ring: at.Lattice, orbit: float) -> at.Lattice:
+    """Return the ring with a corrector at its end, which moves y there to about `orbit`, in m."""
+    start, whole, _ = ring.get_optics()
+    angle = 2 * orbit * math.tan(math.pi * whole.tune[1]) / start.beta[1]
+    return ring + [at.Corrector("STEER", 0.0, [0.0, angle])]
