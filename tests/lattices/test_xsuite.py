@@ -156,7 +156,7 @@ def test_a_map_that_is_the_model_passes_the_self_test_and_tracks_as_predicted(xt
     line = one_map(xt, 0.69, qs=0.01, bets=200)
     beam = BEAM | pulse | {"emittance": 1e-6, "kick": 4e-3, "delay": 100, "self_test": True}
     e = el.from_lattice(line, **beam, plane=plane)
-    run = el.track_lattice(line, e, 230, 2048, plane=plane)
+    run = el.track_lattice(line, e, 230, 8192, plane=plane)
     assert np.abs(run.centroid - el.centroid(e, np.arange(230))).max() < 0.02 * e.kick
 
 
