@@ -5,7 +5,6 @@ It takes most of an hour of CPU time, so the build does not run it. The command 
 """
 
 import multiprocessing
-import time
 import tomllib
 import warnings
 from pathlib import Path
@@ -15,10 +14,7 @@ import numpy as np
 from tqdm import tqdm
 
 from echolib.book.studies import bank
-from echolib.book.studies.simulated_records import monitor_record
-from echolib.experiment import Experiment
 from echolib.measure.fitting import FitWarning, fit, fit_scan
-from echolib.theory.models import decoherence
 
 SUMMARY = Path(__file__).with_name("bank.toml")
 # The method was adjusted on other seeds, but for the shots of "given": see its reference page.
@@ -114,22 +110,6 @@ def try_scan(name: str, seed: int) -> dict[str, Any]:
     }
 
 
-def cost_of_many() -> float:
-    """Return the CPU time for 100 monitors of 1,000 turns over that for one, the best of three."""
-    e = Experiment(tune=0.13, tune_slope=-1e4, beta=10, emittance=1e-7, kick=4e-3, q=0, delay=1)
-    signal = decoherence(e, np.arange(950))
-    x = [monitor_record(signal, kick_turn=50, noise=0.1, phase=i, seed=i) for i in range(100)]
-
-    def seconds(records: np.ndarray) -> float:
-        start = time.process_time()
-        with warnings.catch_warnings(action="ignore", category=FitWarning):
-            fit(records)
-        return time.process_time() - start
-
-    one, many = np.min([(seconds(x[1]), seconds(np.array(x))) for _ in range(3)], axis=0)
-    return float(many / one)
-
-
 def _run(job: tuple[str, int]) -> dict[str, Any]:
     return (try_shot if job[0] in SHOTS else try_scan)(*job)
 
@@ -148,7 +128,6 @@ def main() -> None:
             trials = list(tqdm(pool.imap(_run, jobs), kind, count))
             each = {key: [trial[key] for trial in trials] for key in trials[0]}
             tables[kind] = of_shots(trials) if kind in SHOTS else each
-    tables["cost"] = {"hundred_monitors": cost_of_many()}
     lines = ["# Written by python -m echolib.book.studies.bank_study"]
     for kind, table in tables.items():
         lines += ["", f"[{kind}]"]
