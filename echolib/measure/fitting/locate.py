@@ -54,7 +54,7 @@ def survey(x: FloatArray, delay: int | None) -> Survey:
         raise ValueError(SILENT)
     # A short window favours the kick over a weak line that lasts, and over its own echo.
     clear = (scores >= min(_CLEAR, scores.max())).any(axis=1)
-    row = max(clear.argmax(), windows.index(_TELLS_TUNE))
+    row = max(int(clear.argmax()), windows.index(_TELLS_TUNE))
     line = np.argmax(lines[row] * (scores.max(axis=0) >= noise.LINE))
     window = windows[np.argmax(scores[:, line] >= min(_CLEAR, scores[:, line].max()))]
 
