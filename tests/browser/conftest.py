@@ -13,12 +13,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import Page, sync_playwright
+from playwright.sync_api import Page, expect, sync_playwright
 from sphinx_external_toc.parsing import parse_toc_yaml
 
 from publish.pdf.printing import find_chromium
 
 SOURCE = Path(os.environ.get("ECHOLIB_BOOK") or Path(__file__).parents[2]).resolve()
+# The search reads every page that it finds, which takes a slow machine more than the default 5 s.
+expect.set_options(timeout=40_000)
 
 
 def pytest_generate_tests(metafunc):

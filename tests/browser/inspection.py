@@ -38,6 +38,10 @@ def broken_links(page, site, root):
             yield f"broken anchor: {written}"
 
 
+def has_formula(page, node):
+    return page.locator(node["target"][0]).locator("math").count() > 0
+
+
 def barriers(page):
     """Yield axe-core's serious findings, and any empty table header."""
     # MathJax's thousands of glyphs would take most of the time; their MathML is read instead.
@@ -47,6 +51,9 @@ def barriers(page):
     for rule in found["violations"]:
         if rule["impact"] in ("serious", "critical") or rule["id"] == "empty-table-header":
             for node in rule["nodes"]:
+                # A header may be one formula. A screen reader reads its MathML, but axe does not.
+                if rule["id"] == "empty-table-header" and has_formula(page, node):
+                    continue
                 yield f"{rule['id']}: {node['html'][:120]} {node['failureSummary']}"
 
 
