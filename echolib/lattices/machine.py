@@ -44,6 +44,7 @@ class Machine:
         damping_rates: Of the amplitudes in x, y and δ, per turn.
         excitations: What emission or noise adds on each turn to the two emittances, in m, and to
             the variance of δ.
+        steps: Integration steps in one turn, roughly: a measure of what tracking costs.
         passes: Passes in one turn, more than 1 if the lattice is one period of the ring.
         doubts: What the reader of the lattice has to warn of.
     """
@@ -57,6 +58,7 @@ class Machine:
     damping_rates: FloatArray
     excitations: FloatArray
     track: Track
+    steps: int
     passes: int = 1
     doubts: tuple[str, ...] = ()
 

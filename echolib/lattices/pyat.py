@@ -74,6 +74,7 @@ def read(lattice: at.Lattice, quadrupole: str | int) -> Machine:
         damping_rates=rates,
         excitations=excitations,
         track=track,
+        steps=ring.periodicity * sum(getattr(element, "NumIntSteps", 1) for element in ring),
         passes=ring.periodicity,
         doubts=(advice,) if cavities and not bunched else (),
     )

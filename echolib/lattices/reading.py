@@ -41,9 +41,9 @@ def from_lattice(
 
     The model is simpler than a lattice. For example, its tune is linear in the action, and its
     pulsed quadrupole is centred on the closed orbit. So the result is tested: 24 particles go
-    through the experiment in the lattice, and each is compared with the model. If that shows that
-    the predicted centroid will be wrong by over 0.02 of the kick, a UserWarning says by how much.
-    `track_lattice` then gives the lattice's own answer.
+    through the experiment in the lattice, and each is compared with the model. A small lattice gets
+    more if those leave a doubt. If the predicted centroid will be wrong by over 0.025 of the kick,
+    a UserWarning says by about how much. `track_lattice` then gives the lattice's own answer.
 
     Args:
         lattice: An `xtrack.Line`, or an `at.Lattice`, which may be one period of its ring.

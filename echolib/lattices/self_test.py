@@ -9,12 +9,16 @@ and after the pulse. So the test has three steps:
 2. Split the errors into a part that follows the particle's coordinates, and a rest.
 3. Take a large beam through the model's map twice, with and without those errors. The largest
    distance between the two centroids is the miss.
+
+Errors that follow no simple pattern, as on a resonance, need more particles to be sized well. So a
+test that may have found a miss is repeated with more of them, if the lattice is small enough.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from echolib._checks import ComplexArray, FloatArray
 from echolib.experiment import Experiment, crossed_resonance
@@ -22,14 +26,18 @@ from echolib.lattices import model_map
 from echolib.lattices.modes import Modes
 from echolib.lattices.tracking import quiet_beam, turn_by_turn
 
-TOLERANCE = 0.02  # of the kick. A smaller miss gets no warning
-_TEST_PARTICLES = 24
+# Of the kick. An estimate runs about a sixth low, so this stands for a true miss of 0.03.
+TOLERANCE = 0.025
+_FIRST_PARTICLES = 24
+_REPEAT_PARTICLES = (64, 1024)  # the fewest that are worth a repeat, and the most that it needs
+_REPEAT_STEPS = 1.5e7  # integration steps that a repeat may take, which is under a second
 _MODEL_PARTICLES = 4096
 _REACH = 2.25  # in delays: to just past the first echo
 _LOOKS = 24  # times in each delay at which the centroids are compared
 _SIGNIFICANT = 4.0  # standard errors. Chance gives one of 30 terms that many once in 50 fits
 _NOTHING_NEW = 1e-18  # a term that the chosen ones leave so little of is theirs, but for rounding
 _MAX_TERMS = 6  # so that most of the test particles are left to show the rest
+_BEYOND_CHANCE = 2.5  # standard errors. The mean of complex numbers is further off once in 500
 
 # A cause is named beside the warning only if it is large enough to matter.
 _COUPLED = 0.01  # share of a mode's action in the other plane
@@ -37,10 +45,11 @@ _FELT = 0.1  # radians of phase
 
 
 class Verdict(NamedTuple):
-    """The largest miss over the kick, its turn, and the number of test particles lost."""
+    """What a test found."""
 
-    miss: float
-    turn: int
+    miss: float  # the largest, over the kick. It is NaN if too few particles are left to tell
+    turn: int  # of that miss
+    particles: int  # that were tracked
     lost: int
 
 
@@ -60,31 +69,44 @@ def last_turn(e: Experiment) -> int:
 
 def failures(modes: Modes, i: int, e: Experiment) -> list[str]:
     """Return the warnings that the test of experiment `e`, in plane i, calls for."""
-    miss, turn, lost = verdict(modes, i, e)
+    miss, turn, particles, lost = verdict(modes, i, e)
+    doubts = []
     if lost:
-        return [
-            f"The lattice loses {lost} of {_TEST_PARTICLES} test particles, so the prediction does"
-            " not hold. Lower the kicks, or use track_lattice to see what is left."
-        ]
-    if miss <= TOLERANCE:
-        return []
-    return [
-        f"The predicted centroid will miss this lattice's by about {miss:.2f} of the kick, most of"
-        f" all near turn {turn}. {_explanation(modes, i, e)} Use track_lattice for the lattice's"
-        " own answer."
-    ]
+        doubts.append(
+            f"The lattice loses {lost} of {particles} test particles, and the model loses none."
+            " Lower the kicks, or use track_lattice to see what is left."
+        )
+    if miss > TOLERANCE:
+        doubts.append(
+            f"The predicted centroid will miss this lattice's by about {miss:.2f} of the kick, most"
+            f" of all near turn {turn}, to judge by {particles} test particles."
+            f" {_explanation(modes, i, e)} Use track_lattice for the lattice's own answer."
+        )
+    return doubts
 
 
-def verdict(modes: Modes, i: int, e: Experiment) -> Verdict:
-    """Track the test particles, and return the miss that they imply. It is NaN if any is lost."""
-    beam = quiet_beam(_TEST_PARTICLES, seed=0)
+def verdict(modes: Modes, i: int, e: Experiment, seed: int = 0) -> Verdict:
+    """Test a few particles, and then more if those leave a doubt and more are cheap."""
+    first = _test(modes, i, e, quiet_beam(_FIRST_PARTICLES, seed))
+    fewest, most = _REPEAT_PARTICLES
+    affordable = int(_REPEAT_STEPS / (modes.machine.steps * last_turn(e)))
+    in_doubt = first.miss > TOLERANCE / 2  # so few particles can find only half of a miss
+    if in_doubt and affordable >= fewest:
+        return _test(modes, i, e, quiet_beam(min(affordable, most), seed))
+    return first
+
+
+def _test(modes: Modes, i: int, e: Experiment, beam: ComplexArray) -> Verdict:
+    """Track the test particles, and return the miss that the survivors imply."""
     offsets = np.stack(list(turn_by_turn(modes, i, e, beam, last_turn(e) + 1, "mean")), axis=1)
-    if lost := int(np.isnan(offsets[0, -1]).sum()):
-        return Verdict(math.nan, last_turn(e), lost)
+    alive = np.isfinite(offsets[0, -1])
+    counts = alive.size, int(alive.size - alive.sum())
+    if alive.mean() < 0.5:
+        return Verdict(math.nan, last_turn(e), *counts)
+    offsets, start = offsets[..., alive], model_map.kicked(e, beam[:, alive])
 
     # Dispersion moves each particle, but the centroid only if the pulse makes something of it.
     w = modes.observed(offsets - np.multiply.outer(modes.vectors[:, 2].real, offsets[5]), i)
-    start = model_map.kicked(e, beam)
     before = _compare(e, start, start, w[: e.delay + 1], first=0)
     # What the pulse does depends on the phases, so from here on the model takes the lattice's.
     state = model_map.advanced(e, start, e.delay)
@@ -92,8 +114,27 @@ def verdict(modes: Modes, i: int, e: Experiment) -> Verdict:
     other = modes.amplitudes(offsets[:, e.delay])[1 - i] * modes.vectors[2 - 2 * i, 1 - i]
     state[1] = np.abs(state[1]) * np.exp(1j * np.angle(other))
     after = _compare(e, state, model_map.pulsed(e, state), w[e.delay + 1 :], first=1)
-    miss, turn = max(_implied_misses(e, before, after))
-    return Verdict(float(miss), turn, 0)
+    miss, turn = max(*_implied_misses(e, before, after), *_seen_misses(e, start, w))
+    return Verdict(float(miss), turn, *counts)
+
+
+def _looks(e: Experiment) -> NDArray[np.int64]:
+    """Return the turns on which the centroids are compared."""
+    return np.unique(np.ceil(np.arange(_REACH * _LOOKS + 1) * e.delay / _LOOKS).astype(int))
+
+
+def _seen_misses(e: Experiment, start: ComplexArray, w: ComplexArray) -> list[tuple[float, int]]:
+    """Return the miss of the test particles' own centroid, less what chance may have added.
+
+    It assumes no pattern, so it also sees particles that a resonance has locked together.
+    """
+    pulsed, misses = model_map.pulsed(e, model_map.advanced(e, start, e.delay)), []
+    for turn in _looks(e):
+        state, since = (start, turn) if turn <= e.delay else (pulsed, turn - e.delay)
+        gaps = (w[turn] - model_map.advanced(e, state, since)[0]) / e.kick
+        chance = _BEYOND_CHANCE * gaps.std() / math.sqrt(gaps.size)
+        misses.append((abs(gaps.mean()) - chance, int(turn)))
+    return misses
 
 
 def _compare(
@@ -113,8 +154,7 @@ def _implied_misses(e: Experiment, before: _Stretch, after: _Stretch) -> list[tu
     """Return the miss, over the kick, that the errors give a large beam, with the turn of each."""
     rng, misses = np.random.default_rng(0), []
     plain = faulty = model_map.kicked(e, quiet_beam(_MODEL_PARTICLES, seed=1))
-    looks = np.unique(np.ceil(np.arange(_REACH * _LOOKS + 1) * e.delay / _LOOKS).astype(int))
-    phase = np.zeros(_MODEL_PARTICLES)
+    looks, phase = _looks(e), np.zeros(_MODEL_PARTICLES)
     for stretch, origin in ((before, 0), (after, e.delay)):
         known, wanted = _terms(e, stretch.start), _terms(e, faulty)
         if origin:

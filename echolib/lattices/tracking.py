@@ -14,7 +14,7 @@ from echolib.experiment import Experiment
 from echolib.lattices.machine import Physics, plane_index, read_machine
 from echolib.lattices.modes import Modes
 from echolib.tracking.run import Run
-from echolib.tracking.tracker import MAX_TURNS
+from echolib.tracking.tracker import APERTURE, MAX_TURNS
 from echolib.tracking.workers import Workers
 
 _MAX_PARTICLES = 10**7
@@ -43,8 +43,8 @@ def track_lattice(
 
     Both kicks and the monitor are at one place, and the centroid is measured from the closed orbit.
     The pulsed quadrupole is centred on the lattice's axis, so an orbit that is off the axis gets a
-    dipole kick from it too. A lost particle leaves the centroid from that turn on, with a warning.
-    Losing all raises a ValueError.
+    dipole kick from it too. A particle is lost if the lattice loses it, or if its amplitude passes
+    0.1 m. It leaves the centroid from that turn on, with a warning. Losing all raises a ValueError.
 
     Args:
         lattice: An `xtrack.Line`, or an `at.Lattice`, which may be one period of its ring.
@@ -135,6 +135,9 @@ def turn_by_turn(
                 piece = range(turn * passes, stop * passes)
                 each = machine.track(offsets[:, alive], piece, physics, int(rng.integers(2**31)))
                 after[:, alive] = each[..., passes - 1 :: passes]
+            # A code may keep a runaway particle until it is metres out and swamps the centroid.
+            amplitudes = np.abs([modes.observed(after, plane) for plane in (0, 1)])
+            after[:, np.logical_or.accumulate(amplitudes.max(axis=0) > APERTURE, axis=1)] = np.nan
             workers.report(_PASS_COST * size * passes * (stop - turn))
             yield from np.moveaxis(after, 2, 0)
             offsets, turn = after[..., -1], stop

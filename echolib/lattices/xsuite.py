@@ -15,6 +15,7 @@ from echolib.lattices.machine import (
 
 _COORDINATES = ("x", "px", "y", "py", "zeta", "delta")
 _RADIATION_MODELS = {"frozen": None, "mean": "mean", "random": "quantum"}
+_STEPS_IN_MAGNET = 10  # what a thick one costs, roughly, in thin elements
 
 
 class _MapEffect:
@@ -46,6 +47,7 @@ class _Ring:
         self.cavities = [element for element in elements if isinstance(element, xtrack.Cavity)]
         self.noise = _MapEffect(elements, "gauss_noise", "gauss_noise_matrix")
         self.damping = _MapEffect(elements, "rad_damping", "damping_factors")
+        self.steps = sum(_STEPS_IN_MAGNET if _is_thick_magnet(e) else 1 for e in elements)
         self.orbits: dict[Physics, FloatArray] = {}
         self._physics: Physics | None = None
         line.build_tracker()
@@ -124,8 +126,13 @@ def read(lattice: xtrack.Line, quadrupole: str | int) -> Machine:
         damping_rates=rates,
         excitations=excitations,
         track=ring.track,
+        steps=ring.steps,
         doubts=(CAVITIES_OFF,) if ring.cavities and not bunched else (),
     )
+
+
+def _is_thick_magnet(element: object) -> bool:
+    return bool(getattr(element, "isthick", False)) and not isinstance(element, xtrack.Drift)
 
 
 def _of_maps(ring: _Ring, optics: xtrack.TwissTable, bunched: bool) -> FloatArray:

@@ -53,6 +53,7 @@ def test_a_good_lattice_gives_no_warning_and_tracks_as_predicted(pulse, plane):
         (lambda: ring(tunes=(0.31, 0.29), skew=0.005), {}, "coupling"),
         (lambda: ring(dodecapole=4e6), {}, "not linear in the action"),
         (lambda: ring(tunes=(0.249, 0.18)), {}, "resonance at 0.25"),
+        (lambda: ring(tunes=(0.31, 0.313), octupole=600), {"other_emittance": 1e-7}, "resonance"),
         (off_axis, {"plane": "y"}, "closed orbit of 1"),
         (examples.fodo_ring, {"momentum_spread": 4e-4, "kick": 3.5e-3, "delay": 143}, "dispersion"),
     ],
@@ -65,9 +66,13 @@ def test_a_warning_gives_the_miss_within_a_factor_of_two(lattice, changes, cause
     assert 0.5 < warned / tracked_miss(lattice(), e, plane=changes.get("plane", "x")) < 2
 
 
-def test_a_resonance_between_the_planes_gives_a_warning():
-    with pytest.warns(UserWarning, match="will miss"):
-        el.from_lattice(ring(tunes=(0.31, 0.313)), **ECHO | {"other_emittance": 1e-7})
+def test_a_few_lost_test_particles_leave_the_miss_to_be_told_too():
+    lattice = ring(dodecapole=4e6) + [at.Aperture("PIPE", [-4.5e-3, 4.5e-3, -1, 1])]
+    with pytest.warns(UserWarning) as caught:
+        el.from_lattice(lattice, **ECHO)
+    loss, miss = (str(warning.message) for warning in caught)
+    assert re.search(r"loses \d\d? of 1024 test particles", loss)
+    assert "will miss" in miss
 
 
 def test_the_self_test_reports_lost_particles_unless_it_is_off():
@@ -154,6 +159,14 @@ def test_lost_particles_are_counted():
     assert np.isfinite(run.centroid).all()
     with pytest.raises(ValueError, match="all 8 particles were lost by turn 1"):
         el.track_lattice(lattice, e.replace(kick=0.01), 60, 8)
+
+
+def test_a_runaway_particle_is_lost_before_it_swamps_the_centroid():
+    lattice = ring(tunes=(0.485, 0.27), octupole=150)  # the tails reach the half integer
+    e = el.from_lattice(lattice, **ECHO | {"emittance": 2e-7, "kick": 3e-3}, self_test=False)
+    with pytest.warns(UserWarning, match="particles were lost"):
+        run = el.track_lattice(lattice, e, 200, 2048)
+    assert np.abs(run.centroid).max() < 1.5 * e.kick
 
 
 def test_progress_is_shown_on_request(capsys, monkeypatch):

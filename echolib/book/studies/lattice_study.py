@@ -1,6 +1,6 @@
 """Track echoes through many lattices, and write what the chapter on lattices shows of them.
 
-It takes about ten minutes of CPU and needs pyAT and Xsuite, so the build does not run it:
+It takes about a quarter of an hour of CPU and needs pyAT and Xsuite, so the build does not run it:
 `python -m echolib.book.studies.lattice_study`. Names of cases after that redo those alone.
 """
 
@@ -53,10 +53,15 @@ def _thomx() -> Any:  # noqa: ANN401
     return examples.shipped("thomx.m")
 
 
+def _esrf() -> Any:  # noqa: ANN401
+    return examples.with_fewer_steps(examples.esrf_ring())
+
+
 _BEAM = {"emittance": 1e-7, "other_emittance": 1e-8, "momentum_spread": 0.0}
 _ECHO = _BEAM | {"kick": 2e-3, "q": 0.15, "delay": 206}
 _THOMX = _ECHO | {"momentum_spread": 2e-4, "plane": "y"}
 _FODO = _BEAM | {"other_emittance": 4e-7, "kick": 3.5e-3, "q": 0.12, "delay": 170}
+_ESRF = {"delay": 287, "other_emittance": 1e-11}
 _TWO_KICKS = {"q": 0.0, "second_kick": 6e-4}
 
 CASES = {
@@ -106,18 +111,20 @@ CASES = {
         _ECHO,
         16384,
     ),
+    "full_bucket": Case(
+        "Thin FODO, nearly full RF bucket",
+        _thin_ring(300, 4e3),
+        _ECHO | {"momentum_spread": 2e-4, "plane": "y", "delay": 262, "q": 0.1},
+        4096,
+    ),
     "bucket": Case(
         "Thin FODO, overfull RF bucket",
         _thin_ring(300, 1e3),
         _ECHO | {"momentum_spread": 2e-4, "plane": "y", "delay": 523, "q": 0.05},
         2048,
     ),
-    "esrf_2": Case(
-        "ESRF, kick of 2 mm",
-        lambda: examples.with_fewer_steps(examples.esrf_ring()),
-        {"kick": 2e-3, "q": 0.035, "delay": 287, "other_emittance": 1e-11},
-        256,
-    ),
+    "esrf_2": Case("ESRF, kick of 2 mm", _esrf, _ESRF | {"kick": 2e-3, "q": 0.035}, 256),
+    "esrf_3": Case("ESRF, kick of 3 mm", _esrf, _ESRF | {"kick": 3e-3, "q": 0.016}, 256),
 }
 
 
