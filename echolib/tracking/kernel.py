@@ -20,11 +20,13 @@ from echolib._checks import ComplexArray, FloatArray
 from echolib._compile import compiled
 from echolib.tracking import arithmetic
 from echolib.tracking.arithmetic import Bits, deviate, inlined, roll, stream
-from echolib.tracking.rings.base import Prepare, Step, TurnMap
+from echolib.tracking.rings.base import Lead, Prepare, Step, TurnMap
 
 BLOCK = 1024  # particles
 _WIDTH = BLOCK + 64  # of a row. Rows a multiple of 4096 bytes apart hinder each other.
 _CACHE_LINE = 64  # bytes. A vector that straddles two lines takes twice as long to load.
+
+Totals = tuple[int, float, float]  # the particles past the aperture, and the sums of u and of v
 
 # A sum can use vectors only if the compiler may choose its order, which is then the same each time.
 _summing = register_jitable(forceinline=True, fastmath={"reassoc", "contract"})
@@ -40,7 +42,7 @@ def build(
     Turn `start` + i is added to row i of `sums`, which has the first 1, 3 or 6 of these columns:
     the count of survivors and their sums of u, v, u², uv and v².
     """
-    loop = compiled_loop(turn_map.step, turn_map.prepare)
+    loop = compiled_loop(turn_map.step, turn_map.lead, turn_map.prepare)
     run = (*map(float, turn_map.frame), aperture, noise)
 
     planes = 1 + turn_map.planes + turn_map.tallies
@@ -60,7 +62,7 @@ def build(
 
 
 @functools.cache
-def compiled_loop(step: Step, prepare: Prepare) -> Callable[..., None]:
+def compiled_loop(step: Step, lead: Lead, prepare: Prepare) -> Callable[..., None]:
     """Return the loop with a map built into it."""
 
     def loop(
@@ -94,26 +96,31 @@ def compiled_loop(step: Step, prepare: Prepare) -> Callable[..., None]:
                 turn = start + row
                 if row == 0 or noise:
                     prepare(rows, n, ring)
+                dice = streams, turn, block[0]["roll"]
+                totals = 0, 0.0, 0.0
                 if turn:
-                    dice = streams, turn, block[0]["roll"]
-                    step(rows, n, ring, dice)
-                    if noise:
-                        bits = roll(dice, n, 0)
-                        for i in range(n):
-                            rows[1, i] += noise * vp * deviate(bits[i])
-
-                while True:  # once, and again after a loss
-                    if sums.shape[1] > 1:
-                        outside, u, v = _outside_and_sums(rows, n, limit)
-                    else:
-                        outside, u, v = _outside(rows, n, limit), 0.0, 0.0
-                    if not outside:
-                        break
+                    lead(rows, n, ring, dice)
+                    # Adding up on the way spares a second pass along the rows. An unsigned index
+                    # spares the test for a negative one, which can keep a step from using vectors.
+                    for i in range(np.uint64(n)):
+                        u, v = step(rows, i, ring)
+                        rows[0, i], rows[1, i] = u, v
+                        totals = _added(totals, u, v, limit)
+                if turn and noise:
+                    bits = roll(dice, n, 0)
+                    for i in range(n):
+                        rows[1, i] += noise * vp * deviate(bits[i])
+                if may_have_lost := turn == 0 or totals[0] > 0:
                     n = _remove_lost(rows, n, limit, places, streams)
+                if may_have_lost or noise:  # the totals are missing or out of date
+                    totals = 0, 0.0, 0.0
+                    for i in range(n):
+                        totals = _added(totals, rows[0, i], rows[1, i], limit)
+
                 sums[row, 0] += n
                 if sums.shape[1] > 1:
-                    sums[row, 1] += u
-                    sums[row, 2] += v
+                    sums[row, 1] += totals[1]
+                    sums[row, 2] += totals[2]
                 if sums.shape[1] > 3:
                     uu, uv, vv = _second_moments(rows, n)
                     sums[row, 3] += uu
@@ -128,30 +135,16 @@ def compiled_loop(step: Step, prepare: Prepare) -> Callable[..., None]:
 
     # A name of its own gives each variant its own cache files, so that processes never clash.
     # numba watches only this file for changes, so the name carries a checksum of the others.
-    files = arithmetic.__file__, step.__code__.co_filename, prepare.__code__.co_filename
+    files = arithmetic.__file__, *(part.__code__.co_filename for part in (step, lead, prepare))
     checksum = zlib.crc32(b"".join(p.read_bytes() for p in map(Path, files) if p.is_file()))
     loop.__qualname__ = f"{step.__name__}_{checksum:x}"
     return compiled(loop, error_model="numpy")
 
 
-@inlined
-def _outside(rows: FloatArray, n: int, limit: float) -> int:
-    """Return how many u are past the limit, or are NaN."""
-    count = 0
-    for i in range(n):
-        count += not abs(rows[0, i]) <= limit
-    return count
-
-
 @_summing
-def _outside_and_sums(rows: FloatArray, n: int, limit: float) -> tuple[int, float, float]:
-    """Return that count and the sums of u and v, from one pass along the rows."""
-    count, u, v = 0, 0.0, 0.0
-    for i in range(n):
-        count += not abs(rows[0, i]) <= limit
-        u += rows[0, i]
-        v += rows[1, i]
-    return count, u, v
+def _added(totals: Totals, u: float, v: float, limit: float) -> Totals:
+    """Return the totals with one more particle. A u that is NaN counts as past the limit."""
+    return totals[0] + (not abs(u) <= limit), totals[1] + u, totals[2] + v
 
 
 @_summing

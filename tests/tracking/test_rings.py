@@ -15,12 +15,11 @@ BASE = el.Experiment(
 
 
 @inlined
-def henon(rows, n, ring, dice):
+def henon(rows, i, ring):
     c, s, k = ring
-    for i in range(n):
-        x, p = rows[0, i], rows[1, i]
-        x, p = c * x + s * p, c * p - s * x
-        rows[0, i], rows[1, i] = x, p - k * x * x
+    x, p = rows[0, i], rows[1, i]
+    x, p = c * x + s * p, c * p - s * x
+    return x, p - k * x * x
 
 
 @dataclasses.dataclass(frozen=True)

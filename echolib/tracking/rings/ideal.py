@@ -47,8 +47,9 @@ class IdealRing(Ring):
         tune = experiment.tune if self.other_tune is None else self.other_tune
         slope = experiment.tune_slope if self.other_slope is None else self.other_slope
         return TurnMap(
-            _real_turn,
+            _rotate_by_tune,
             _real_ring(experiment, tune, slope),
+            lead=_apply_effects,
             planes=2,
             tallies=1,
             spare_rows=2,
@@ -69,10 +70,9 @@ def _find_rotation(rows: FloatArray, n: int, ring: tuple[float, float]) -> None:
 
 
 @inlined
-def _rotate(rows: FloatArray, n: int, ring: object, dice: Dice) -> None:
-    for i in range(n):
-        x, p, c, s = rows[_X, i], rows[_P, i], rows[_COS, i], rows[_SIN, i]
-        rows[_X, i], rows[_P, i] = c * x + s * p, c * p - s * x
+def _rotate(rows: FloatArray, i: int, ring: object) -> tuple[float, float]:
+    x, p, c, s = rows[_X, i], rows[_P, i], rows[_COS, i], rows[_SIN, i]
+    return c * x + s * p, c * p - s * x
 
 
 class _Plane(NamedTuple):
@@ -138,8 +138,8 @@ def _real_ring(e: Experiment, other_tune: float, other_slope: float) -> _RealRin
 
 
 @inlined
-def _real_turn(rows: FloatArray, n: int, ring: _RealRing, dice: Dice) -> None:
-    """Let each effect in turn move its own coordinates and add to the tune, and then rotate."""
+def _apply_effects(rows: FloatArray, n: int, ring: _RealRing, dice: Dice) -> None:
+    """Let each effect in turn move its own coordinates and add to the tune."""
     bits = roll(dice, n if ring.x.noise or ring.y.noise else 0, 1)
     _relax(rows, n, _X, ring.decay, ring.x.noise, bits, _SIZE)
     if ring.x.by_other_size:
@@ -158,9 +158,12 @@ def _real_turn(rows: FloatArray, n: int, ring: _RealRing, dice: Dice) -> None:
         _move_momentum(rows, n, ring, dice)
     for i in range(n):
         rows[_SIZE, i], rows[_TUNE, i] = half_angle(rows[_TUNE, i])
-    for i in range(n):
-        x, p, (c, s) = rows[_X, i], rows[_P, i], cos_sin(rows[_SIZE, i], rows[_TUNE, i])
-        rows[_X, i], rows[_P, i] = c * x + s * p, c * p - s * x
+
+
+@inlined
+def _rotate_by_tune(rows: FloatArray, i: int, ring: _RealRing) -> tuple[float, float]:
+    x, p, (c, s) = rows[_X, i], rows[_P, i], cos_sin(rows[_SIZE, i], rows[_TUNE, i])
+    return c * x + s * p, c * p - s * x
 
 
 @inlined

@@ -14,6 +14,7 @@ from echolib.tracking.arithmetic import Dice, inlined
 from echolib.tracking.rings.base import Ring, TurnMap
 
 MAX_CELLS = 1024
+_AT_ONCE = 4  # cells of the recurrence in one pass. With fewer, the processor waits for memory.
 _WEAKEST = 1e-100  # 1/m². A weaker octupole moves no digit, and scaling x by it would underflow.
 _SMALLEST_SINE = 0.02  # of a cell's phase. Below it the recurrence would lose digits.
 
@@ -28,7 +29,7 @@ class OctupoleRing(Ring):
         cells: Number of octupoles, from 1 to 1024. Without `phases` there are 4 by default, each
             after a rotation by 2πν/cells, so that the monitor follows the last.
         phases: Betatron phase from the kicker to each octupole, in units of 2π, in rising order.
-            One past the tune describes the ring whose tune has a larger whole part.
+            A phase may exceed the tune. The tune's whole part is then taken to be larger.
     """
 
     cells: int = None  # type: ignore[assignment]
@@ -60,9 +61,15 @@ class OctupoleRing(Ring):
         if self.phases is not None:
             return _by_shears(np.diff([0, *self.phases, experiment.tune]), k)
         phase = 2 * math.pi * (cell % 1)
-        if abs(math.sin(phase)) < _SMALLEST_SINE or abs(k) < _WEAKEST:
+        if self.cells < _AT_ONCE or abs(math.sin(phase)) < _SMALLEST_SINE or abs(k) < _WEAKEST:
             return _by_shears(np.append(np.full(self.cells, cell), 0), k)
         return _by_recurrence(self.cells, phase, k)
+
+
+class _Recurrence(NamedTuple):
+    cells: int
+    trace: float  # of one cell's rotation
+    sign: float  # of the cubic term
 
 
 def _by_recurrence(cells: int, phase: float, k: float) -> TurnMap:
@@ -72,41 +79,56 @@ def _by_recurrence(cells: int, phase: float, k: float) -> TurnMap:
     """
     c, s = math.cos(phase), math.sin(phase)
     scale = math.sqrt(abs(s * k))
-    step = _recurrence_minus if s * k > 0 else _recurrence_plus
-    return TurnMap(step, (cells, 2 * c), (scale, scale * c, scale * s), cost=cells)
+    sign = -math.copysign(1, s * k)
+    return TurnMap(
+        _last_cells_plus if sign > 0 else _last_cells_minus,
+        _Recurrence(cells, 2 * c, sign),
+        frame=(scale, scale * c, scale * s),
+        cost=cells,
+        lead=_first_cells,
+    )
 
 
 @inlined
-def _recurrence(rows: FloatArray, n: int, cells: int, trace: float, sign: float) -> None:
-    """Take two cells to a pass along the rows.
+def _cell(u: float, v: float, trace: float, sign: float) -> tuple[float, float]:
+    return v, v * (trace + sign * v * v) - u
 
-    One cell would leave the processor waiting for memory, and four for its own earlier results.
-    """
-    for _ in range(cells // 2):
+
+@inlined
+def _cells(u: float, v: float, trace: float, sign: float) -> tuple[float, float]:
+    for _ in range(_AT_ONCE):
+        u, v = _cell(u, v, trace, sign)
+    return u, v
+
+
+@inlined
+def _first_cells(rows: FloatArray, n: int, ring: _Recurrence, dice: Dice) -> None:
+    cells, trace, sign = ring
+    for _ in range(cells // _AT_ONCE - 1):
         for i in range(n):
-            u, v = rows[0, i], rows[1, i]
-            u = v * (trace + sign * v * v) - u
-            rows[0, i], rows[1, i] = u, u * (trace + sign * u * u) - v
-    if cells % 2:
+            rows[0, i], rows[1, i] = _cells(rows[0, i], rows[1, i], trace, sign)
+    for _ in range(cells % _AT_ONCE):
         for i in range(n):
-            u, v = rows[0, i], rows[1, i]
-            rows[0, i], rows[1, i] = v, v * (trace + sign * v * v) - u
+            rows[0, i], rows[1, i] = _cell(rows[0, i], rows[1, i], trace, sign)
 
 
-# One step for each sign, which as a constant of the ring would cost a third operation.
+# One step for each sign, which as a constant of the ring costs a third operation in each cell.
 @inlined
-def _recurrence_minus(rows: FloatArray, n: int, ring: tuple[int, float], dice: Dice) -> None:
-    _recurrence(rows, n, ring[0], ring[1], -1.0)
+def _last_cells_minus(rows: FloatArray, i: int, ring: _Recurrence) -> tuple[float, float]:
+    return _cells(rows[0, i], rows[1, i], ring.trace, -1.0)
 
 
 @inlined
-def _recurrence_plus(rows: FloatArray, n: int, ring: tuple[int, float], dice: Dice) -> None:
-    _recurrence(rows, n, ring[0], ring[1], 1.0)
+def _last_cells_plus(rows: FloatArray, i: int, ring: _Recurrence) -> tuple[float, float]:
+    return _cells(rows[0, i], rows[1, i], ring.trace, 1.0)
 
 
 class _Shears(NamedTuple):
-    drifts: FloatArray  # one for each arc
-    lenses: FloatArray  # at the end of each arc
+    """The drift along each arc, and the lens at its end."""
+
+    first: FloatArray  # a row for each arc but the last two
+    last: tuple[float, float]  # the arc that ends at the last octupole
+    closing: tuple[float, float]  # the arc from there to the monitor
     parity: float  # -1 if the arcs were shortened by an odd number of half turns
 
 
@@ -122,25 +144,25 @@ def _by_shears(arcs: FloatArray, k: float) -> TurnMap:
     sign, scale = math.copysign(1, k), math.sqrt(max(abs(k), _WEAKEST))
     lenses = sign * np.tan(angles / 2)
     parity = -1.0 if halves.sum() % 2 else 1.0
-    ring = _Shears(sign * np.sin(angles), lenses + np.roll(lenses, -1), parity)
+    pairs = np.column_stack([sign * np.sin(angles), lenses + np.roll(lenses, -1)])
+    ring = _Shears(pairs[:-2], tuple(pairs[-2]), tuple(pairs[-1]), parity)
     frame = scale, -scale * float(lenses[0]), sign * scale
-    return TurnMap(_shears, ring, frame, cost=2 * arcs.size)
+    return TurnMap(_last_arcs, ring, frame, cost=2 * arcs.size, lead=_first_arcs)
 
 
 @inlined
-def _shears(rows: FloatArray, n: int, ring: _Shears, dice: Dice) -> None:
-    last = len(ring.drifts) - 1
-    for arc in range(last - 1):
-        drift, lens = ring.drifts[arc], ring.lenses[arc]
+def _first_arcs(rows: FloatArray, n: int, ring: _Shears, dice: Dice) -> None:
+    for drift, lens in ring.first:
         for i in range(n):
             rows[0, i], rows[1, i] = _to_octupole(rows[0, i], rows[1, i], drift, lens)
-    # The last octupole shares its pass along the rows with the arc from there to the monitor.
-    drift, lens = ring.drifts[last - 1], ring.lenses[last - 1]
-    last_drift, last_lens = ring.drifts[last], ring.lenses[last]
-    for i in range(n):
-        u, v = _to_octupole(rows[0, i], rows[1, i], drift, lens)
-        u = u + last_drift * v
-        rows[0, i], rows[1, i] = ring.parity * u, ring.parity * (v - last_lens * u)
+
+
+@inlined
+def _last_arcs(rows: FloatArray, i: int, ring: _Shears) -> tuple[float, float]:
+    """Go to the last octupole, and on from there to the monitor."""
+    u, v = _to_octupole(rows[0, i], rows[1, i], ring.last[0], ring.last[1])
+    u = u + ring.closing[0] * v
+    return ring.parity * u, ring.parity * (v - ring.closing[1] * u)
 
 
 @inlined
