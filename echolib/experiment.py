@@ -223,7 +223,7 @@ class Experiment(_results.Result):
         return abs(self.mu) * math.sqrt(1 + self.a**2)
 
     def echo_turn(self, order: int = 1) -> int:
-        """Return the nominal time of echo n, in turns: 2nτ, or (n + 1)τ after a second kick.
+        """Return the nominal time of echo n: turn 2nτ, or (n + 1)τ if the pulse is a second kick.
 
         Args:
             order: The number n of the echo, from 1.

@@ -30,7 +30,7 @@ _mp.dps = DIGITS + 10
 
 
 class QuadratureError(ValueError):
-    """An integral cannot be shown to hold `DIGITS` digits."""
+    """An integral cannot be shown to be right to 30 digits."""
 
 
 def H(m: int, n: int, s: complex, Q: float) -> mpc:

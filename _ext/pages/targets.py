@@ -48,9 +48,6 @@ def _figures(tree: nodes.document, page: str) -> Iterator[Target]:
     for place, (caption, above) in enumerate(list(_captions(tree)), start=1):
         title = caption.next_node(nodes.strong)
         if not (match := _CAPTION.match(title.astext())):
-            # What follows a folded solution or check, such as "**2.** …", does not describe it.
-            if above.get("hide_mode") != "all" and not title.astext()[:1].isdigit():
-                caption["classes"].append("echo-caption")
             continue
         names = [match[1], above.get("cell_metadata", {}).get("figure")]
         names = [name for name in names if name] or [f"{page.rpartition('/')[2]}-{place}"]

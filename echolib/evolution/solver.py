@@ -44,7 +44,8 @@ def evolve(
             the units of `growth_rate` and of the grid, and should be near the beam's own.
         turns: Times since the dipole kick, in turns, whole or not.
         profile: The density in phase space before the kick, to any scale, in place of exp(-J/ε).
-            It may have sharp edges. A ring narrower than 0.3% of its radius can be overlooked.
+            It may have sharp edges. A hollow beam whose wall is thinner than 0.3% of its radius
+            can be overlooked.
         detuning: The shift of the tune from `tune`, in place of `tune_slope`·J.
         diffusion: The diffusion coefficient D(J) in m²/turn, in place of `growth_rate`·ε·J. The
             noise is the same in every direction of phase space, so it diffuses the angle too.

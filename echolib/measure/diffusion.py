@@ -75,7 +75,7 @@ def diffused_echo(
         D0: The part of the diffusion coefficient that is the same at every action, in m²/turn.
         D1: The part that is proportional to the action, at J = ε, in m²/turn.
         model: "small-kick" for Eq. (D.4) of the chapter on diffusion, which holds for kicks up to
-            0.3 beam sizes, or "dqt" for Eq. (D.6), which holds for any. Both need a beam that
+            0.3 beam sizes, or "dqt" for Eq. (D.5), which holds for any. Both need a beam that
             has decohered, little growth and no effects. "exact" needs none of that. With a
             D₀ it is solved as by `evolve`, to 10⁻⁴, and the noise diffuses the angle too.
             The default is "exact" for an experiment with effects or a second kick, and else "dqt".

@@ -1,4 +1,4 @@
-"""The spectrum of an echo pulse, predicted and measured (section 5 and appendix B)."""
+"""The spectrum of an echo, predicted and measured (section 5 and appendix B)."""
 
 from echolib.spectrum.measured import MIN_SAMPLES, Spectrum, echo_spectrum
 from echolib.spectrum.predicted import (

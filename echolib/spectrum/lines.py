@@ -1,4 +1,4 @@
-"""Tell the betatron line of a pulse from the other lines of a monitor's spectrum."""
+"""Tell the betatron line of an echo from the other lines of a monitor's spectrum."""
 
 from typing import NamedTuple
 
@@ -15,8 +15,8 @@ _SLOW = 0.03  # a line this near a whole tune may belong to the orbit or to sync
 _DRIFT_CYCLES = 5  # a slow line with fewer cycles in the record is the orbit's wandering
 _STEADY_BINS = 1.6  # an oscillation that lasts the whole record has a line 1.2 bins wide
 _RIVAL = 0.1  # an oscillation under this share of the strongest one is not taken for the beam
-_STEADY_SHARE = 0.5  # a steady amplitude varies by less; that of a pulse's lobe by all of itself
-_STEADY_PARTS = 0.6  # share of the record in which it must do so: the pulse disturbs the rest
+_STEADY_SHARE = 0.5  # a steady amplitude varies by less; that of an echo's lobe by all of itself
+_STEADY_PARTS = 0.6  # share of the record in which it must do so: the echo disturbs the rest
 _SPIKE = 10  # noise levels
 _LOWER_QUARTILE = 0.319  # of |unit Gaussian|. Unlike the median, it survives dense spikes.
 
@@ -39,7 +39,7 @@ class Line(NamedTuple):
         """Distance from the nearest whole tune, which is what a monitor sees."""
         return abs(self.tune - round(self.tune))
 
-    def is_pulse(self, turns: int) -> bool:
+    def is_echo(self, turns: int) -> bool:
         """Return whether the line is too wide for an oscillation that lasts all these turns."""
         return self.fwhm * turns > _STEADY_BINS
 
@@ -91,10 +91,10 @@ def _lines(tunes: FloatArray, heights: FloatArray, allowed: NDArray[np.bool_]) -
 
 
 def _choose(lines: list[Line], turns: int) -> Line:
-    """Return the line of the beam's pulse, with no knowledge of its tune."""
+    """Return the line of the beam's echo, with no knowledge of its tune."""
 
-    def is_pulse(line: Line) -> bool:
-        return line.is_pulse(turns)
+    def is_echo(line: Line) -> bool:
+        return line.is_echo(turns)
 
     def is_fast(line: Line) -> bool:
         return line.frequency >= _SLOW
@@ -102,7 +102,7 @@ def _choose(lines: list[Line], turns: int) -> Line:
     possible = [
         line
         for line in lines
-        if is_fast(line) or (is_pulse(line) and line.frequency * turns >= _DRIFT_CYCLES)
+        if is_fast(line) or (is_echo(line) and line.frequency * turns >= _DRIFT_CYCLES)
     ]
     if not possible:
         raise ValueError(
@@ -111,8 +111,8 @@ def _choose(lines: list[Line], turns: int) -> Line:
         )
     strongest = max(possible, key=lambda line: line.strength)
     rivals = [line for line in possible if line.strength >= _RIVAL * strongest.strength]
-    chosen = max(rivals, key=lambda line: (is_pulse(line), is_fast(line), line.height))
-    alike = (is_pulse(chosen), is_fast(chosen)) == (is_pulse(strongest), is_fast(strongest))
+    chosen = max(rivals, key=lambda line: (is_echo(line), is_fast(line), line.height))
+    alike = (is_echo(chosen), is_fast(chosen)) == (is_echo(strongest), is_fast(strongest))
     if not alike and abs(chosen.tune - strongest.tune) > _NEAR:
         raise ValueError(
             f"x has lines at the tunes {strongest.tune:.4f} and {chosen.tune:.4f}, and either could"
@@ -122,44 +122,44 @@ def _choose(lines: list[Line], turns: int) -> Line:
     return next(line for line in possible if abs(line.tune - chosen.tune) <= _NEAR)
 
 
-def _made_by_spikes(pulse: FloatArray, line: Line) -> bool:
+def _made_by_spikes(echo: FloatArray, line: Line) -> bool:
     """Return whether the line loses half its height without the samples that jump out of it."""
-    centred = pulse - np.median(pulse)
+    centred = echo - np.median(echo)
     # An oscillation at the line's tune makes this vanish, whatever its amplitude and phase.
     jump = np.abs(centred[2:] + centred[:-2] - 2 * np.cos(2 * np.pi * line.tune) * centred[1:-1])
     limit = max(_SPIKE * np.quantile(jump, 0.25) / _LOWER_QUARTILE, np.abs(centred).max() / 2)
     spikes = np.convolve(jump > limit, np.ones(3)) > 0
     if not spikes.any():
         return False
-    wave = np.exp(2j * np.pi * line.tune * np.arange(pulse.size))
+    wave = np.exp(2j * np.pi * line.tune * np.arange(echo.size))
     return bool(abs(np.where(spikes, 0, centred) @ wave) < line.height / 2)
 
 
 def steady_waves(
-    pulse: FloatArray, tunes: FloatArray, heights: FloatArray, beam: Line, widths: float
+    echo: FloatArray, tunes: FloatArray, heights: FloatArray, beam: Line, widths: float
 ) -> dict[Line, FloatArray]:
     """Return the steady oscillations within `widths` of the `beam`, or that may have passed for it.
 
-    A narrow line may also be a lobe of a pulse, but that does not last through the record.
+    A narrow line may also be a lobe of an echo, but that does not last through the record.
     """
-    reach = widths * beam.fwhm if beam.is_pulse(pulse.size) else 2 * _NEAR
-    window = np.hanning(max(pulse.size // 5, 4))  # five parts, and those that overlap them
+    reach = widths * beam.fwhm if beam.is_echo(echo.size) else 2 * _NEAR
+    window = np.hanning(max(echo.size // 5, 4))  # five parts, and those that overlap them
     waves = {}
     for line in _lines(tunes, heights, np.abs(tunes - beam.tune) <= reach):
-        carrier = np.exp(2j * np.pi * line.tune * np.arange(pulse.size))
-        mixed = 2 * pulse * carrier.conj()
+        carrier = np.exp(2j * np.pi * line.tune * np.arange(echo.size))
+        mixed = 2 * echo * carrier.conj()
         parts = sliding_window_view(mixed, window.size)[:: window.size // 2] @ window / window.sum()
         amplitude = mixed.mean()
         lasts = np.mean(abs(parts - amplitude) < _STEADY_SHARE * abs(amplitude)) >= _STEADY_PARTS
-        if lasts and not line.is_pulse(pulse.size):
+        if lasts and not line.is_echo(echo.size):
             waves[line] = (amplitude * carrier).real
     return waves
 
 
 def betatron_line(
-    pulse: FloatArray, tunes: FloatArray, heights: FloatArray, rough: float | None
+    echo: FloatArray, tunes: FloatArray, heights: FloatArray, rough: float | None
 ) -> Line:
-    """Return the beam's line in the spectrum of `pulse`, near the `rough` tune if there is one."""
+    """Return the beam's line in the spectrum of `echo`, near the `rough` tune if there is one."""
     near = np.abs(tunes - rough) <= _NEAR if rough is not None else np.full(tunes.shape, True)
     lines = _lines(tunes, heights, near)
     if not lines:
@@ -168,8 +168,8 @@ def betatron_line(
             f"x holds no oscillation above its noise{where}: a line must stand clear of the others,"
             f" and {_SIGNIFICANT} times above the median"
         )
-    line = _choose(lines, pulse.size) if rough is None else lines[0]
-    if _made_by_spikes(pulse, line):
+    line = _choose(lines, echo.size) if rough is None else lines[0]
+    if _made_by_spikes(echo, line):
         raise ValueError(
             f"the line of x at tune {line.tune:.4f} is made by spikes, and not by a beam:"
             " remove them, or use fit, which does"

@@ -1,4 +1,4 @@
-"""The spectrum of a sampled pulse."""
+"""The spectrum of a sampled echo."""
 
 import contextlib
 import dataclasses
@@ -23,7 +23,7 @@ _NOISE_FLOOR = 3
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Spectrum:
-    """The amplitude spectrum of a pulse.
+    """The amplitude spectrum of an echo.
 
     Attributes:
         peak: Tune at which the amplitude is largest.
@@ -43,20 +43,20 @@ class Spectrum:
 def echo_spectrum(
     x: ArrayLike | str | os.PathLike[str], *, above_half: bool = False, tune: float | None = None
 ) -> Spectrum:
-    """Return the spectrum of a sampled pulse, resolved to a small fraction of an FFT bin.
+    """Return the spectrum of a sampled echo, resolved to a small fraction of an FFT bin.
 
-    `x` should hold one pulse, near its middle. An orbit offset and a steady drift are removed.
-    The amplitude, the peak and the width come from the pulse as it stands. The mean comes from
-    the pulse under a Hann window, which removes the leakage from the cut ends and leaves the mean
+    `x` should hold one echo, near its middle. An orbit offset and a steady drift are removed.
+    The amplitude, the peak and the width come from the echo as it stands. The mean comes from
+    the echo under a Hann window, which removes the leakage from the cut ends and leaves the mean
     of a centred echo unchanged. It counts what stands above the noise within four widths of the
     peak.
 
     The line measured is the betatron line, which need not be the highest: a wandering orbit, a
     synchrotron line and steady interference are passed over. A ValueError says so if the line
     cannot be told, or is made by spikes. `amplitude` still holds every line. Steady interference
-    near the pulse's line is subtracted before that is measured. But a steady line counts as the
+    near the echo's line is subtracted before that is measured. But a steady line counts as the
     beam's if it lies inside that line's width, or if it is within 0.03 of it and its amplitude is
-    over about three quarters of the pulse's.
+    over about three quarters of the echo's.
 
     Args:
         x: One monitor's position on consecutive turns, in any unit: an array, a file's path, or
@@ -71,29 +71,29 @@ def echo_spectrum(
         if above_half and tune < 0.5:
             raise ValueError(f"tune = {tune:g} contradicts above_half=True: leave that out")
         above_half = above_half or tune > 0.5
-    pulse = _oscillation(_one_record(x))
-    tunes, plain, tapered = _spectra(pulse, above_half)
-    line = betatron_line(pulse, tunes, plain, tune)
-    if steady := steady_waves(pulse, tunes, plain, line, _BAND):
-        rest = pulse - sum(steady.values())
+    echo = _oscillation(_one_record(x))
+    tunes, plain, tapered = _spectra(echo, above_half)
+    line = betatron_line(echo, tunes, plain, tune)
+    if steady := steady_waves(echo, tunes, plain, line, _BAND):
+        rest = echo - sum(steady.values())
         _, rest_plain, rest_tapered = _spectra(rest, above_half)
         with contextlib.suppress(ValueError):  # no line is left: the steady one is the beam's
             left = betatron_line(rest, tunes, rest_plain, tune)
-            if left.is_pulse(pulse.size) and all(map(left.outshines, steady)):
+            if left.is_echo(echo.size) and all(map(left.outshines, steady)):
                 line, tapered = left, rest_tapered
     peak, fwhm = line.measured()
     band = (np.abs(tunes - peak) <= _BAND * fwhm) & (tapered > _NOISE_FLOOR * np.median(tapered))
     if not band.any():
-        raise ValueError("x must hold the pulse near its middle, but there it is only noise")
+        raise ValueError("x must hold the echo near its middle, but there it is only noise")
     mean = float(np.average(tunes[band], weights=tapered[band]))
     return Spectrum(peak, mean, fwhm, tunes, plain)
 
 
-def _spectra(pulse: FloatArray, above_half: bool) -> tuple[FloatArray, FloatArray, FloatArray]:
+def _spectra(echo: FloatArray, above_half: bool) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Return ascending tunes, and the amplitudes there without and with a Hann window."""
-    size = 2 * fft.next_fast_len(_PADDING // 2 * pulse.size)
+    size = 2 * fft.next_fast_len(_PADDING // 2 * echo.size)
     tunes = fft.rfftfreq(size)
-    plain, tapered = np.abs(fft.rfft([pulse, pulse * np.hanning(pulse.size)], size))
+    plain, tapered = np.abs(fft.rfft([echo, echo * np.hanning(echo.size)], size))
     return (1 - tunes[::-1], plain[::-1], tapered[::-1]) if above_half else (tunes, plain, tapered)
 
 
@@ -121,8 +121,8 @@ def _one_record(x: ArrayLike | str | os.PathLike[str]) -> FloatArray:
 def _oscillation(samples: FloatArray) -> FloatArray:
     """Return a record less the straight line that fits it best."""
     turns = np.arange(samples.size) - (samples.size - 1) / 2
-    pulse = samples - samples.mean()
-    pulse -= turns * (turns @ pulse) / (turns @ turns)
-    if np.abs(pulse).max() <= 1e-13 * np.abs(samples).max():
+    echo = samples - samples.mean()
+    echo -= turns * (turns @ echo) / (turns @ turns)
+    if np.abs(echo).max() <= 1e-13 * np.abs(samples).max():
         raise ValueError("x must oscillate, but it is constant or drifts steadily")
-    return pulse
+    return echo

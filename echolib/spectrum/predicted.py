@@ -1,4 +1,4 @@
-"""The spectrum of an echo pulse, as the theories predict it (section 5 and appendix B).
+"""The spectrum of an echo, as the theories predict it (section 5 and appendix B).
 
 A particle of action J = δε oscillates at the tune ν + μδ. So the spectrum of the first echo, as a
 function of δ, is the weight with which each action enters the theory's integral for that echo.
@@ -80,7 +80,7 @@ def recover_slope(x: ArrayLike, experiment: Experiment) -> float:
     """Return the slope ν′, in 1/m, at which DQT has the mean tune of a measured first echo.
 
     Args:
-        x: The pulse, as for `echo_spectrum`, centred on turn 2τ.
+        x: The echo, as for `echo_spectrum`, centred on turn 2τ.
         experiment: What is known of the measurement. Its `tune_slope` is not used.
     """
     refuse_effects(experiment, "recover_slope", "use fit")

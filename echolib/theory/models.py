@@ -142,8 +142,9 @@ def echo_amplitude(
 ) -> float | FloatArray:
     """Return the size of echo n at its nominal time, over the dipole kick.
 
-    That time is 2nτ after a quadrupole kick, and (n + 1)τ after a second kick. The result is the
-    modulus of that echo's term alone. With no dipole kick it is the limit for a vanishing one.
+    That time is turn 2nτ if the pulse is a quadrupole kick, and turn (n + 1)τ if it is a second
+    kick. The result is the modulus of that echo's term alone. With no dipole kick it is the limit
+    for a vanishing one.
 
     Args:
         experiment: The beam, the ring and the kicks.

@@ -80,7 +80,7 @@ def test_bad_data_is_refused(changes, message):
         "diffusion_law",
         "scraping",
         "multiple_echoes",
-        "pulse",
+        "echo_shape",
         "spectrum",
     ],
 )

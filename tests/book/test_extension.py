@@ -130,7 +130,11 @@ def test_pages_that_are_not_read_again_follow_an_edit(book):
 
 
 def test_imports_and_live_sliders_are_folded(book):
-    sources = ["import a\nfrom b import c", "from b import lab\nlab.pulse()", "import a\na.run()"]
+    sources = [
+        "import a\nfrom b import c",
+        "from b import lab\nlab.echo_shape()",
+        "import a\na.run()",
+    ]
     book.write("a", *map(new_code_cell, sources))
     assert book.build() == ""
     imports, sliders, work = book.page("a").select("div.cell")

@@ -20,7 +20,7 @@ def numbers(summary):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("make", [lab.pulse, lab.amplitude, lab.multiple_echoes, lab.spectrum])
+@pytest.mark.parametrize("make", [lab.echo_shape, lab.amplitude, lab.multiple_echoes, lab.spectrum])
 def test_every_control_redraws(make):
     open_figures = plt.get_fignums()
     sliders, ring, picture, summary = parts(make())
@@ -37,7 +37,7 @@ def test_every_control_redraws(make):
 
 
 def test_the_sliders_set_the_experiment_for_theory_and_tracking():
-    (q, kick, emittance), ring, _, summary = parts(lab.pulse())
+    (q, kick, emittance), ring, _, summary = parts(lab.echo_shape())
     ring.label, q.value, kick.value, emittance.value = "ideal", 0.0371, 4.2, 0.23
     expected = el.echo_peak(paper_experiment(kick_mm=4.2, q=0.0371).replace(emittance=2.3e-7))
     exact, tracked = numbers(summary)
@@ -46,14 +46,14 @@ def test_the_sliders_set_the_experiment_for_theory_and_tracking():
 
 
 def test_lost_particles_are_counted():
-    sliders, _, _, summary = parts(lab.pulse())
+    sliders, _, _, summary = parts(lab.echo_shape())
     for slider in sliders:
         slider.value = 10**slider.max
     assert re.search(r"Particles lost: [1-9]", summary.value)
 
 
 def test_an_error_replaces_the_figure_until_the_next_move(monkeypatch):
-    (q, *_), _, picture, summary = parts(lab.pulse())
+    (q, *_), _, picture, summary = parts(lab.echo_shape())
 
     def refuse(*_):
         raise ValueError("q is out of reach")

@@ -21,7 +21,7 @@ TABLE_1 = el.Experiment(
 MODELS = {"QT": "qt", "DQT": "dqt", "exact": "exact"}
 # Where a sweep over the middle of every cell of nodes finds a curve or a number furthest off.
 WORST = {
-    "pulse": [(0.152, 6), (0.092, 5.55), (0.014, 5.55)],
+    "echo_shape": [(0.152, 6), (0.092, 5.55), (0.014, 5.55)],
     "amplitude": [(0.11, 4.1), (0.11, 0.55)],
     "multiple_echoes": [(1.5, 2.2), (1.5, 4.65), (0.8, 7.55)],
     "spectrum": [(0.8, 0.02825), (0.36, 0.01125), (0.36, 0.005)],
@@ -91,7 +91,7 @@ def check_times(view, multiples):
         assert view.curves[f"{n}τ"][0] == pytest.approx(n * TABLE_1.delay, abs=0.5)
 
 
-def check_pulse(view):
+def check_echo_shape(view):
     e = TABLE_1.replace(q=view.sliders["quadrupole kick q"], kick=view.sliders["dipole kick"] / 1e3)
     check_envelopes(view, e, MODELS)
     for label, model in MODELS.items():
@@ -183,7 +183,7 @@ def check_diffusion_law(view):
 
 
 EXPLORERS = {
-    "pulse": ("dqt", check_pulse),
+    "echo_shape": ("dqt", check_echo_shape),
     "amplitude": ("simulations", check_amplitude),
     "multiple_echoes": ("multiple_echoes", check_multiple_echoes),
     "spectrum": ("spectrum", check_spectrum),
@@ -268,14 +268,14 @@ def test_the_slider_passes_the_optimum_of_the_third_echo(explore, kick):
 
 
 def test_a_wrong_curve_is_noticed(explore):
-    view = View(explore("pulse"))
+    view = View(explore("echo_shape"))
     view.curves["exact"] = view.curves["QT"]
     with pytest.raises(AssertionError, match="exact"):
-        check_pulse(view)
+        check_echo_shape(view)
 
 
 def test_colours_follow_the_theme_and_the_axes_follow_the_window(explore):
-    explorer = explore("pulse")
+    explorer = explore("echo_shape")
     exact = explorer.locator("path[data-label=exact]")
 
     def brightness():
@@ -290,4 +290,4 @@ def test_colours_follow_the_theme_and_the_axes_follow_the_window(explore):
     explorer.page.wait_for_function(
         "document.querySelector('.echo-frame').getBoundingClientRect().right < 390"
     )
-    check_pulse(View(explorer))
+    check_echo_shape(View(explorer))

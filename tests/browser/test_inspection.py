@@ -50,7 +50,7 @@ BAD_PAGES = [
     ("bitmap figure", '<div class="cell_output"><img src="a.png"></div>'),
     ("alt text", '<div class="cell_output"><img src="a.svg" alt="Figure: an echo."></div>'),
     ("figure without a number", '<div class="cell_output"><img src="a.svg"></div>'),
-    ("dead control", '<echo-explorer data-name="pulse"></echo-explorer>'),
+    ("dead control", '<echo-explorer data-name="echo_shape"></echo-explorer>'),
     ("dead control", '<script type="application/vnd.jupyter.widget-view+json">{}</script>'),
     ("broken link", '<a href="absent.html">link</a>'),
     ("broken link", '<a href="/other.html">link</a>'),

@@ -18,7 +18,7 @@ from echolib.book.paper.published import paper_experiment
 pytestmark = pytest.mark.slow
 
 PATIENCE = 180  # s; the first run compiles the tracking kernels
-LAB = ("pulse", "amplitude", "multiple_echoes", "spectrum")
+LAB = ("echo_shape", "amplitude", "multiple_echoes", "spectrum")
 
 
 def write_notebook(path, cells):
@@ -80,7 +80,7 @@ def test_sliders_work_in_jupyterlab(server, visit, tmp_path):
     start = [
         "from echolib.book.display import explorer, lab",
         "explorer.echoing_beam()",
-        "explorer.pulse()",
+        "explorer.echo_shape()",
     ]
     cells = [*map(new_cell, start), *(new_cell(f"lab.{name}()", metadata=tags) for name in LAB)]
     write_notebook(tmp_path / "sliders.ipynb", cells)
@@ -95,12 +95,12 @@ def test_sliders_work_in_jupyterlab(server, visit, tmp_path):
     pictures = page.locator("img.widget-image")
     expect(pictures).to_have_count(len(LAB), timeout=timeout)
 
-    pulse = page.locator("echo-explorer[data-name=pulse]")
-    slider, curve = pulse.get_by_role("slider").first, pulse.locator("path[data-label=exact]")
+    shape = page.locator("echo-explorer[data-name=echo_shape]")
+    slider, curve = shape.get_by_role("slider").first, shape.locator("path[data-label=exact]")
     before = curve.get_attribute("d")
     slider.press("ArrowUp")  # which JupyterLab would take to mean the cell above
     expect(slider).to_have_attribute("aria-valuetext", "0.082")
-    expect(pulse).to_contain_text(f"{abs(paper_experiment(q=0.082).Q):.3f}")
+    expect(shape).to_contain_text(f"{abs(paper_experiment(q=0.082).Q):.3f}")
     assert curve.get_attribute("d") != before
 
     beam = page.locator("echo-beam")

@@ -94,7 +94,7 @@ def _envelopes(
     return run
 
 
-def _pulse(axes: Axes, e: el.Experiment, track: Track) -> str:
+def _echo_shape(axes: Axes, e: el.Experiment, track: Track) -> str:
     run = _envelopes(axes, e, track, 2 * e.delay + np.arange(-1050, 1051, 5), "exact", "dqt", "qt")
     return (
         f"Peak of the echo: exact {el.echo_peak(e):.3f}, tracking {run.echo_peak(1):.3f}. "
@@ -145,9 +145,9 @@ def _spectrum(axes: Axes, e: el.Experiment, track: Track) -> str:
     )
 
 
-def pulse() -> widgets.VBox:
+def echo_shape() -> widgets.VBox:
     """Return sliders for the first echo's shape in QT, DQT, the exact solution and tracking."""
-    return _live(_pulse, paper_experiment(), "q", "kick", "emittance")
+    return _live(_echo_shape, paper_experiment(), "q", "kick", "emittance")
 
 
 def amplitude() -> widgets.VBox:

@@ -47,7 +47,7 @@ def best_pencil_echo(experiment: el.Experiment) -> tuple[float, float]:
     return float(best.x), float(-best.fun)
 
 
-def pulse_errors(experiment: el.Experiment, models: Sequence[str]) -> FloatArray:
+def envelope_errors(experiment: el.Experiment, models: Sequence[str]) -> FloatArray:
     """Return the largest error of each model's envelope across the first echo, over the exact peak.
 
     The echo is sampled at 21 turns that span its width and its splitting. A model that does not
@@ -68,11 +68,11 @@ def pulse_errors(experiment: el.Experiment, models: Sequence[str]) -> FloatArray
 def error_maps(
     experiment: el.Experiment, eta: float, models: Sequence[str], a: FloatArray, Q: FloatArray
 ) -> FloatArray:
-    """Return `pulse_errors` over a grid of a and |Q|, shaped (model, a, Q)."""
+    """Return `envelope_errors` over a grid of a and |Q|, shaped (model, a, Q)."""
     errors = np.ma.masked_all((len(models), a.size, Q.size))
     for (i, kick), (j, strength) in itertools.product(enumerate(a), enumerate(Q)):
         point = scaled(experiment, kick, eta).replace(q=strength / abs(eta))
-        errors[:, i, j] = pulse_errors(point, models)
+        errors[:, i, j] = envelope_errors(point, models)
     return errors
 
 

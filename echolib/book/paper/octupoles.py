@@ -91,6 +91,10 @@ def published_numbers() -> list[tuple[str, str, int]]:
         ("Limit of (4.2)", claims["asymptote_size"]["value"], 2),
         ("Limit of (4.3)", claims["asymptote_kick"]["value"], 2),
         *((f"Best q, {1e3 * e.kick:g} mm kick", f"{e.q:g}", 3) for e in simulations.TABLE_2),
-        ("Figure 7: ratio of the best q", f"about {claims['figure7_ratio']['value']}", 1),
-        ("Table 3: peak over ν′ε", claims["simulated_shifts"]["value"], 1),
+        (
+            "Figure 7: ratio of best q, median of the beams",
+            f"about {claims['figure7_ratio']['value']}",
+            1,
+        ),
+        ("Table 3: peak over ν′ × final ε", claims["simulated_shifts"]["value"], 1),
     ]

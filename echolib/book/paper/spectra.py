@@ -40,7 +40,7 @@ class Shifts:
 
 
 @shared
-def pulses(experiment: Experiment, setup: Setup = STANDARD) -> FloatArray:
+def echoes(experiment: Experiment, setup: Setup = STANDARD) -> FloatArray:
     """Return the tracked ⟨x⟩ on the turns of `WINDOW`, in m, shaped (seed, turn)."""
     turns = range(WINDOW[0], WINDOW[-1] + 1)
     return np.array([setup.resume(experiment, turns, seed)[0].real for seed in setup.seeds])
@@ -49,7 +49,7 @@ def pulses(experiment: Experiment, setup: Setup = STANDARD) -> FloatArray:
 @shared
 def tracked_shifts(cases: tuple[Experiment, ...], setup: Setup = STANDARD) -> Shifts:
     """Return what the FFT of `WINDOW` gives for `TABLE3`, `KICK_SCAN` or `Q_SCAN`."""
-    return _shifts(cases, [pulses(case, setup) for case in cases])
+    return _shifts(cases, [echoes(case, setup) for case in cases])
 
 
 def exact_shifts(cases: Sequence[Experiment]) -> Shifts:
@@ -72,7 +72,7 @@ def peak_over_shift(setup: Setup = STANDARD) -> FloatArray:
 @shared
 def recovered_slopes(setup: Setup = STANDARD) -> FloatArray:
     """Return the slope from each echo of `RECIPE`, in 1/m, shaped (seed, case)."""
-    return np.transpose([[spectrum.recover_slope(x, e) for x in pulses(e, setup)] for e in RECIPE])
+    return np.transpose([[spectrum.recover_slope(x, e) for x in echoes(e, setup)] for e in RECIPE])
 
 
 @shared
@@ -94,7 +94,7 @@ def mean_amplitude(signals: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def shift_at_centre(experiment: Experiment) -> float:
-    """Return the rate at which the exact pulse's phase advances at t = 2τ, less the bare tune."""
+    """Return the rate at which the exact echo's phase advances at t = 2τ, less the bare tune."""
     before, after = centroid(experiment, 2 * experiment.delay + np.array([-0.5, 0.5]))
     return float(np.angle(after / before * np.exp(-2j * np.pi * experiment.tune)) / (2 * np.pi))
 

@@ -88,7 +88,7 @@ class _Beam(_results.Result):
 
     @property
     def total_errors(self) -> dict[str, float]:
-        """For each quantity, its `_error` and its model error added in quadrature."""
+        """For each quantity, the root of the sum of the squares of its two errors."""
         errors = self.model_errors.items()
         return {name: math.hypot(getattr(self, f"{name}_error"), error) for name, error in errors}
 
@@ -130,7 +130,8 @@ class Fit(_Beam):
         tune_slope: ν′, in 1/m. None without `beta` and `unit`.
         chromatic_spread, synchrotron_tune, cross_mu, growth_rate, damping_rate: As in `Effects`.
             None unless they were freed.
-        D1: The diffusion coefficient growth_rate·ε², in m²/turn. None without both.
+        D1: The diffusion coefficient growth_rate·ε², in m²/turn. None unless the growth rate was
+            freed, and `beta` and `unit` were given.
         unit: The record's unit, if it was given.
         model_errors: For each quantity, the rms by which the effects that were not given could
             move it. Second-order detuning and non-Gaussian tails are always among them.

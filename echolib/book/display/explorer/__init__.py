@@ -10,8 +10,8 @@ from echolib.book.display.explorer.beam import (
 from echolib.book.display.explorer.curves import (
     amplitude,
     delay_scan,
+    echo_shape,
     multiple_echoes,
-    pulse,
     spectrum,
 )
 
@@ -23,7 +23,7 @@ __all__ = [
     "filamenting_beam",
     "live_beam",
     "multiple_echoes",
-    "pulse",
+    "echo_shape",
     "scraping",
     "spectrum",
     "three_particles",

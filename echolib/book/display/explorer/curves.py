@@ -46,7 +46,7 @@ def _times(*multiples: int) -> list[Mark]:
     return [Mark({"label": name}, n * _BASE.delay, kind="time") for n, name in names.items()]
 
 
-def pulse() -> HTML:
+def echo_shape() -> HTML:
     """Show the first echo against q and the dipole kick, through to the split echo."""
     sliders = [
         SmoothSlider("quadrupole kick q", steps(0.01, 0.3, 0.002), 0.08, count=21, power=0.85),
@@ -61,7 +61,7 @@ def pulse() -> HTML:
         marks.append(Mark(look, turns, np.abs(w), squared=not sharp))
         centres[f"{look['label']} at 2τ"] = Readout(w[..., turns.size // 2], 3)
     return show(
-        "pulse",
+        "echo_shape",
         title="The shape of the first echo",
         note=f"Raise q until the echo splits; a larger kick splits it sooner. {_RING} {_BEAM}",
         error=0.015,
@@ -153,8 +153,8 @@ def spectrum() -> HTML:
     base = paper_experiment(kick_mm=1.0)
     grid = _grid(lambda eps, q: base.replace(emittance=eps / 1e6, q=q), sliders)
     turns = np.arange(base.delay + 1, 3 * base.delay)
-    pulses = [el.centroid(e, turns) - el.decoherence(e, turns) for e in grid.flat]
-    spectra = np.reshape(np.array([el.echo_spectrum(w.real) for w in pulses]), grid.shape)
+    echoes = [el.centroid(e, turns) - el.decoherence(e, turns) for e in grid.flat]
+    spectra = np.reshape(np.array([el.echo_spectrum(w.real) for w in echoes]), grid.shape)
     peak, mean = _each(lambda s: s.peak, spectra), _each(lambda s: s.mean, spectra)
     shift = _each(lambda e: e.tune_slope * e.final_emittance, grid)
     tunes = np.linspace(0.225, 0.247, 441)

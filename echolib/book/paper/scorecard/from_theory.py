@@ -125,7 +125,7 @@ def _trends() -> dict[str, Ours]:
         "dqt_slower": _least(leads, f"by at least {min(leads):.2f}"),
         "theories_converge": _least(-np.diff(gaps), f"{listed(gaps)} apart, 3 mm kick"),
         "duration_scales": Ours(
-            float(apart(*durations)), f"{listed(durations)} times it, at 2.5 and 5 mm"
+            float(apart(*durations)), f"{listed(durations)} times as long, for 2.5 and 5 mm beams"
         ),
         "q_and_later_echoes": Ours(SEEN - later, f"the second is at most {later:.3f}"),
         "modest_kick": Ours(

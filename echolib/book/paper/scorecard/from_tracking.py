@@ -347,7 +347,7 @@ def within_ten(s: Setup) -> Ours:
         [apart(theory(sim.TABLE_2[i], n, "dqt"), tracked[:, i, n - 1]) for i, n in cases]
         for theory in (el.echo_amplitude, el.echo_peak)
     )
-    return _largest(at_centre, f"but {_largest(at_peak).value:.0f} with DQT's peak")
+    return _largest(at_centre, f"{_largest(at_peak).value:.0f}% with DQT's peak, not its amplitude")
 
 
 def _table_2_q(kick_mm: float, s: Setup) -> Ours:
