@@ -35,6 +35,8 @@ class Harmonic(NamedTuple):
 def _ratio(top: ArrayLike, bottom: ArrayLike, limit: complex) -> ComplexArray:
     """Return top/bottom, or its `limit` where the bottom vanishes."""
     vanishes = np.abs(bottom) < 1e-300
+    if not vanishes.any():  # as nearly always, and then this is several times faster
+        return np.asarray(np.divide(top, bottom))
     return np.where(vanishes, limit, np.asarray(top) / np.where(vanishes, 1, bottom))
 
 
@@ -46,6 +48,8 @@ def direction(z: ArrayLike) -> ComplexArray:
 def _riccati(kappa: ArrayLike, d: float, gamma: float, T: ArrayLike) -> tuple[ComplexArray, ...]:
     """Return λ - γ and S·exp(-λT), both free of cancellation."""
     drive, T = -1j * d * np.asarray(kappa), np.asarray(T)
+    if not (d or gamma):
+        return drive, T + drive  # 0 and T, as complex arrays of the full shape
     excess = _ratio(drive, np.sqrt(gamma**2 + drive) + gamma, 0)
     x = -2 * (gamma + excess) * T
     return excess, T * _ratio(np.expm1(x), x, 1)

@@ -224,6 +224,8 @@ def _second_fit(
     )
     crossed = moves.other_cross(wider, plain) if CROSS in freed else []
     second = search.start(wider, [changed(linear.trials, **start), *crossed])
+    if len(linear.trials) > 1:  # a scan starts with all of the echo's loss put down to diffusion
+        second = search.explore(second, [moves.bunch_for_diffusion, moves.other_cross])
     second = search.explore(second, [moves.further])
     after = problem.kept_residuals(second.best)
     if not _is_significant(linear, after, len(free) - len(problem.free)):

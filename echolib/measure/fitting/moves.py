@@ -9,7 +9,7 @@ import numpy as np
 
 from echolib.measure.fitting import noise
 from echolib.measure.fitting.channels import Channels
-from echolib.measure.fitting.model import Trial, Trials, changed, shape_of
+from echolib.measure.fitting.model import BUNCH, Trial, Trials, changed, shape_of
 from echolib.measure.fitting.problem import PLAUSIBLE, Problem
 from echolib.measure.fitting.pulses import QUADRUPOLE
 
@@ -17,6 +17,7 @@ REACH = 16  # rows by which a kick is sought either side of where it seems to be
 
 _SMALL_AND_LARGE = (0.3, 4.0)  # kicks, in beam sizes: χ² can have a minimum near each
 _CROSS_SHARE = 0.45  # |μ_y| over the line's width: large enough that a descent does not undo it
+_SLOW_BUNCH = 0.3  # synchrotron periods in the longest delay: the echo then only falls with it
 
 
 def further(problem: Problem, best: Trials) -> list[Trials]:
@@ -84,6 +85,18 @@ def in_bursts(problem: Problem, best: Trials) -> list[Trials]:
         *hops,
         changed(best, sign=-t.sign, pulse_sign=-t.pulse_sign if t.pulse is QUADRUPOLE else 1),
     ]
+
+
+def bunch_for_diffusion(problem: Problem, best: Trials) -> list[Trials]:
+    """Try a slow bunch in place of diffusion, since a scan's echoes fade alike under both."""
+    if not {"growth_rate", *BUNCH} <= set(problem.free):
+        return []
+    longest = max(best, key=lambda trial: trial.delay)
+    tune = _SLOW_BUNCH / longest.delay
+    # Chromaticity takes 8(σ/ν_s)²·sin⁴(πν_sτ) nepers from the echo. Match diffusion's at the end.
+    loss = longest.growth_rate / longest.harmful_growth
+    variance = loss * tune**2 / 8 / math.sin(math.pi * _SLOW_BUNCH) ** 4
+    return [changed(best, growth_rate=0, synchrotron_tune=tune, chromatic_variance=variance)]
 
 
 def other_rows(problem: Problem, best: Trials) -> list[Trials]:

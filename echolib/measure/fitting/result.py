@@ -13,7 +13,6 @@ from echolib._checks import FloatArray
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-QUANTITIES = ("tune", "mean_tune", "tune_shift", "tune_spread", "a", "kick", "q")
 _OF_ONE_SHOT = ("tune", "mean_tune", "tune_spread", "a", "kick")
 _PLAIN_DECADES = range(-4, 6)  # in which a value is printed with no exponent
 _LISTED = 10  # monitors that were left out, at most, in a printed result

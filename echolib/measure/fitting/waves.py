@@ -22,6 +22,16 @@ _NEGLIGIBLE = 1e-6  # of the kick: a term that is smaller is left out
 _NODE_SPACING = 0.04  # over the width of the line. A quintic spline then errs by about _NEGLIGIBLE
 _SMALL_PHASE = 0.01  # radians that the centroid turns in one step of a numerical derivative
 
+# The effects on which the other plane's factor X depends, and those of the momentum's factor M.
+_BEHIND_X = ("cross_slope", "other_emittance", "beta_ratio", "other_growth_rate", "damping_rate")
+_BEHIND_M = (
+    "chromaticity",
+    "second_chromaticity",
+    "momentum_spread",
+    "synchrotron_tune",
+    "longitudinal_damping_rate",
+)
+
 
 class Waves(NamedTuple):
     """The centroid over kick·exp(2πiνt): first up to the pulse, then term by term."""
@@ -82,18 +92,26 @@ def _in_one_plane(e: Experiment, start: int, stop: int) -> Waves:
 
 
 def _with_factors(plain: Waves, e: Experiment, start: int, stop: int) -> Waves:
-    if not effects.has_factor(e.effects):
-        return plain
     split, multiples = start + plain.before.size, tuple(plain.multiples.tolist())
-    before, after = _factors(e.effects, e.q, e.delay, multiples, start, split, stop)
-    return Waves(plain.before * before, plain.multiples, plain.after * after)
+    for part in _parts(e.effects):
+        q = e.q if part.cross_slope else 0.0  # the momentum does not feel it
+        before, after = _factors(part, q, e.delay, multiples, start, split, stop)
+        plain = Waves(plain.before * before, plain.multiples, plain.after * after)
+    return plain
 
 
-@functools.lru_cache(maxsize=32)
+@functools.lru_cache(maxsize=64)
+def _parts(given: Effects) -> list[Effects]:
+    """Return the effects behind X, and those behind M. A step in one leaves the other cached."""
+    parts = (Effects(**{n: getattr(given, n) for n in names}) for names in (_BEHIND_X, _BEHIND_M))
+    return [part for part in parts if effects.has_factor(part)]
+
+
+@functools.lru_cache(maxsize=48)
 def _factors(
     given: Effects, q: float, delay: int, k: tuple[int, ...], start: int, split: int, stop: int
 ) -> tuple[ComplexArray, ComplexArray]:
-    """Return X·M before and after `split`. They serve every a, μ and second kick."""
+    """Return X or M before and after `split`. They serve every a, μ and second kick."""
     e = Experiment(tune=0, tune_slope=0, beta=1, emittance=1, kick=0, delay=delay, effects=given)
     m = np.array(k)[:, np.newaxis] - 1
     before, after = np.arange(start, split, dtype=float), np.arange(split, stop, dtype=float)

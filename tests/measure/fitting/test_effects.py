@@ -187,3 +187,10 @@ def test_a_freed_growth_rate_heats_both_planes_in_the_given_ratio():
     assert abs(result.growth_rate - 2e-4) < 3 * result.growth_rate_error
     with pytest.warns(el.FitWarning, match="other plane is taken not to diffuse"):
         assert el.fit(x, E.delay, effects=CROSS, **options).growth_rate > 1.2 * result.growth_rate
+
+
+@pytest.mark.slow
+def test_a_blind_scan_allows_for_a_slow_bunch_and_strong_cross_detuning_together():
+    found = bank_study.try_scan("none_strong_cross", bank_study.FIRST_SEED + 5)
+    assert found["value"] > 5 * found["noise"]  # it takes them for diffusion
+    assert found["worst_pull"] < 3
