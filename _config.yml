@@ -45,10 +45,15 @@ sphinx:
       - chapters/exact
       - chapters/simulations
       - chapters/multiple_echoes
+      - chapters/scan
       - chapters/verification
       - chapters/real_ring
+      - chapters/fit
+      - chapters/plan
       - chapters/lattice
+      - chapters/any_beam
       - chapters/diffusion
+      - chapters/spectrum
       - chapters/any_beam
       - chapters/plan
       - chapters/fit

@@ -62,9 +62,14 @@ def render(figure: Figure) -> str:
         for image in axes.images:
             if image.get_size()[1] < axes.bbox.width * _DPI / figure.dpi:
                 image.set_interpolation("none")  # store each sample once, and let the page scale
-    text = io.StringIO()
-    with mpl.rc_context({"svg.hashsalt": "echolib"}):
+    text, engine = io.StringIO(), figure.get_layout_engine()
+    # With a layout engine, savefig draws everything twice. So we lay out first, and set it aside.
+    if engine:
+        engine.execute(figure)
+    with mpl.rc_context({"svg.hashsalt": "echolib", "figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
         figure.savefig(text, format="svg", dpi=_DPI, metadata={"Date": None})
+        figure.set_layout_engine(engine)
     svg = re.sub(r">\s+<", "><", text.getvalue())
     svg = re.sub(r' [dxy]="[^"]*"', _shorten, svg)
     return re.sub(r'(?<=data:image/png;base64,)[^"]+', _palette, svg)
