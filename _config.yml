@@ -54,10 +54,6 @@ sphinx:
       - chapters/any_beam
       - chapters/diffusion
       - chapters/spectrum
-      - chapters/any_beam
-      - chapters/plan
-      - chapters/fit
-      - chapters/spectrum
     nb_merge_streams: true
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code

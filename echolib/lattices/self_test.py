@@ -85,14 +85,14 @@ def failures(modes: Modes, i: int, e: Experiment) -> list[str]:
     return doubts
 
 
-def verdict(modes: Modes, i: int, e: Experiment, seed: int = 0) -> Verdict:
+def verdict(modes: Modes, i: int, e: Experiment) -> Verdict:
     """Test a few particles, and then more if those leave a doubt and more are cheap."""
-    first = _test(modes, i, e, quiet_beam(_FIRST_PARTICLES, seed))
+    first = _test(modes, i, e, quiet_beam(_FIRST_PARTICLES, seed=0))
     fewest, most = _REPEAT_PARTICLES
     affordable = int(_REPEAT_STEPS / (modes.machine.steps * last_turn(e)))
     in_doubt = first.miss > TOLERANCE / 2  # so few particles can find only half of a miss
     if in_doubt and affordable >= fewest:
-        return _test(modes, i, e, quiet_beam(min(affordable, most), seed))
+        return _test(modes, i, e, quiet_beam(min(affordable, most), seed=0))
     return first
 
 

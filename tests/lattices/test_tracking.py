@@ -66,6 +66,11 @@ def test_a_warning_gives_the_miss_within_a_factor_of_two(lattice, changes, cause
     assert 0.5 < warned / tracked_miss(lattice(), e, plane=changes.get("plane", "x")) < 2
 
 
+def test_a_resonance_between_the_planes_gives_a_warning():
+    with pytest.warns(UserWarning, match="will miss"):
+        el.from_lattice(ring(tunes=(0.31, 0.313)), **ECHO | {"other_emittance": 1e-7})
+
+
 def test_a_few_lost_test_particles_leave_the_miss_to_be_told_too():
     lattice = ring(dodecapole=4e6) + [at.Aperture("PIPE", [-4.5e-3, 4.5e-3, -1, 1])]
     with pytest.warns(UserWarning) as caught:

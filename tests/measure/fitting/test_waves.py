@@ -14,6 +14,9 @@ EFFECTS = el.Effects(
     growth_rate=5e-5,
     damping_rate=2e-5,
 )
+EVERY_EFFECT = EFFECTS.replace(
+    second_chromaticity=500, beta_ratio=2, other_growth_rate=1e-4, longitudinal_damping_rate=1e-3
+)
 
 
 def summed(echoes):
@@ -25,6 +28,7 @@ def summed(echoes):
     [
         {},
         {"effects": EFFECTS},
+        {"effects": EVERY_EFFECT},
         {"kick": 0.3, "q": -0.4},
         {"kick": 8, "q": 0.02, "tune_slope": 4e-4, "effects": EFFECTS},
         {"kick": 8, "q": 0.02, "effects": el.Effects(damping_rate=5e-4)},
