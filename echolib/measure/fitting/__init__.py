@@ -21,7 +21,8 @@ What they share:
     waves        the exact solution, made fast
     channels     the readings that are fitted, with their `orbit` and their `noise`
     problem      χ², and its nearest minimum
-    search       the one loop that tries rival solutions, with its `moves`; `bunch` has two more
+    search       the one loop that tries rival solutions, with its `moves`; `bunch` and `rivals`
+                 hold those that search a grid
     effects      the table of effects, and what each would do to a fit
 """
 

@@ -21,6 +21,7 @@ _ROOT_OF_TWO_ERRORS = 0.29  # the relative error of a root, whose square is two 
 _BRIEF_GAP = 2  # missing rows at the kick that cost too little to mention
 _QUIET_ROWS = 3  # before an oscillation, which show that it began there
 _OTHER_GAIN = 0.15  # share by which the beam size may differ between shots, beyond its error
+_GAUSSIAN_KICK = 10.0  # beam sizes, above which the decay is too like a Gaussian to show its cause
 _NEAR_END = 0.99  # of a range
 _EMITTANCES = (1e-13, 1e-3)  # m: from below a light source's vertical to above a muon ring's
 _LARGEST_KICK = 0.2  # m, more than the pipe of any ring allows
@@ -231,6 +232,12 @@ def _of_loose_values(analysis: Analysis, fits: Sequence[Fit]) -> Iterator[str]:
         yield "tune_spread is poorly fixed: too little of the decay stands above the noise."
     if getattr(fit, name := known.pulse.quantity) and loose(name):
         yield f"{name} is poorly fixed: the echo is weak, or {name} trades off against a."
+    if fit.a > _GAUSSIAN_KICK and known.effects is None and not known.emittance:
+        yield (
+            f"The decay is nearly Gaussian, which the fit puts down to a kick of {fit.a:.2g} beam"
+            " sizes. A small kick with much chromaticity looks the same, and the errors do not"
+            " allow for so much. If the kick was smaller, give the chromaticity in effects."
+        )
     if analysis.settled.unseen_bunch:
         yield (
             "There is no significant chromatic_spread at any synchrotron_tune, so both are given"

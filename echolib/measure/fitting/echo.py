@@ -90,7 +90,9 @@ def find(
     starts = []
     for decay in decays.solutions:
         # Decays may differ in what recoheres, so the promises of one do not compare with another's.
-        promised = sorted(_starts(problem, decay.trials, delays, pulse, kicks), key=lambda s: -s[0])
+        promised = sorted(
+            starts_from(problem, decay.trials, delays, pulse, kicks), key=lambda s: -s[0]
+        )
         least = max(promised[0][0] / 2, least_gain)
         count = max(_STARTS // len(decays.solutions) // len(shots), 1)
         starts += [trials for gain, trials in promised[:count] if gain >= least]
@@ -112,7 +114,7 @@ def _is_kick_unsure(decays: Candidates) -> bool:
     return any(abs(layout.at(side * error)[0].a - a) > _UNSURE * a for side in (-1, 1))
 
 
-def _starts(
+def starts_from(
     problem: Problem, decay: Trials, delays: Sequence[int], pulse: Pulse, kicks: Sequence[float]
 ) -> list[tuple[float, Trials]]:
     """Return a start at each rise of the echo with the pulse, and the fall in χ² it promises."""

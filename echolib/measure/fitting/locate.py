@@ -16,7 +16,7 @@ SLOWEST_TUNE = 0.02  # anything slower counts as motion of the orbit
 SILENT = (
     f"x shows no oscillation above its noise, at any tune from {SLOWEST_TUNE} to 0.5. The beam was"
     " not kicked, or the channel is dead or in the other plane, or the oscillation is gone within"
-    " about five turns"
+    " about five turns or three of its own periods"
 )
 
 _PERIODS = range(3, 9)  # turns between spikes that recur, and would pass for a line

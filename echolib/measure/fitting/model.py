@@ -180,6 +180,11 @@ class Trial:
         return math.sqrt(self.width**2 + self.cross_mu**2 + chromatic)
 
     @property
+    def mostly_chromatic(self) -> bool:
+        """Whether chromaticity ends the first signal, and the kicked plane has little part."""
+        return math.sqrt(self.chromatic_variance) > max(self.width, self.synchrotron_tune)
+
+    @property
     def span(self) -> float:
         """The turns over which an effect can act: the delay, or the length of the decay."""
         return max(self.delay, 0.5 / self.width)

@@ -73,7 +73,7 @@ def allow(settled: Settled, quantities: errors.Quantities, noise_errors: FloatAr
     found, known = settled.found, settled.found.problem.known
     linear = Linear(found.problem, found.best)
     tests = _test_each(linear, [name for name, p in PARAMETER_OF.items() if p in known.freed])
-    unknown = {CURVATURE, TAILS, *[CHROMATICITY] * settled.unseen_bunch}
+    unknown = {CURVATURE, TAILS, *[CHROMATICITY] * bool(settled.unseen_bunch)}
     if known.effects is None:
         unknown |= {name for name, p in PARAMETER_OF.items() if p not in known.freed}
     # An effect that was given, as zero or not, counts as unknown if the record disputes it.
@@ -91,6 +91,8 @@ def allow(settled: Settled, quantities: errors.Quantities, noise_errors: FloatAr
         # Both estimate one distance, and each can miss a part of it that the other sees.
         model = np.maximum(model, errors.distance(second, quantities, values))
         explanations = explanations + explained
+    if settled.unseen_bunch:  # it can pass for a far larger kick, which first order cannot show
+        model = np.maximum(model, errors.distance(settled.unseen_bunch, quantities, values))
     # The noise errors take the noise at the beam's tune as known, but few amplitudes measure it.
     doubt = np.mean([each.possible / each.effective - 1 for each in linear.levels])
     model = np.hypot(model, math.sqrt(doubt) * noise_errors)

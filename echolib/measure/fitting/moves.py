@@ -69,20 +69,20 @@ def in_bursts(problem: Problem, best: Trials) -> list[Trials]:
     """Try what looks the same if a bunch shows only in brief bursts, one synchrotron period apart.
 
     That is a tune one ν_s away. The bursts also hide the shape of the decay, and with it μ's sign.
+    And where every other burst is too faint to see, ν_s could be wrong by a factor of two.
     """
     t = best[0]
-    if (
-        not max(t.width, t.synchrotron_tune) < math.sqrt(t.chromatic_variance)
-        or not t.synchrotron_tune
-    ):
+    if not (t.mostly_chromatic and t.synchrotron_tune):
         return []
     hops = [
         tuple(trial.replace(centre=trial.centre + side * t.synchrotron_tune) for trial in best)
         for side in (-1, 1)
     ]
+    factors = (0.5, 2) if "synchrotron_tune" in problem.free else ()
     # The echo goes with the product of μ and q, so both change sign.
     return [
         *hops,
+        *(changed(best, synchrotron_tune=factor * t.synchrotron_tune) for factor in factors),
         changed(best, sign=-t.sign, pulse_sign=-t.pulse_sign if t.pulse is QUADRUPOLE else 1),
     ]
 

@@ -33,6 +33,11 @@ def record(e, seed=0):
     return monitor_record(signal, kick_turn=60, noise=0.03, phase=0.7, seed=seed)
 
 
+def exact_record(e):
+    signal = el.centroid(e, np.arange(3 * e.delay))
+    return monitor_record(signal, kick_turn=60, noise=0.03, phase=0.7)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_noise_is_not_taken_for_a_bunch(seed):
     e = bunch(0.28, -1.5e-3, 2.5, 0.08, 250, 0, 0)
@@ -60,6 +65,34 @@ def test_a_bunch_that_shows_only_in_bursts(e, given):
     for name, value in truth.items():
         assert abs(getattr(result, name) - value) < 3 * result.total_errors[name], name
     assert result.total_errors["tune"] < e.effects.synchrotron_tune / 2
+
+
+def test_the_search_for_such_a_bunch_does_not_depend_on_lucky_noise():
+    e = bunch(0.1863, 4.4e-4, 4.7, 0.168, 213, 1, 0.018)
+    fits = [el.fit(record(e, seed), e.delay, **FREE) for seed in range(1, 9)]
+    assert sum(f.tune_shift == pytest.approx(e.mu, rel=0.3) for f in fits) >= 7
+
+
+# These bunches never recohere, so a huge kick without chromaticity fits their records too.
+HIDDEN = [
+    bunch(0.1905, -1.05e-3, 3.56, 0.107, 227, 1, 0.0204),
+    bunch(0.289, -1.6e-3, 2, 0.117, 248, 1, 0.0239),
+]
+
+
+@pytest.mark.parametrize("e", HIDDEN)
+def test_the_errors_allow_for_a_freed_bunch_that_passes_for_a_huge_kick(e):
+    result = el.fit(exact_record(e), e.delay, **FREE)
+    assert abs(result.q - e.q) < 3 * result.total_errors["q"]
+    assert abs(result.a - e.a) < 3 * result.total_errors["a"]
+
+
+@pytest.mark.parametrize("e", HIDDEN)
+def test_a_huge_kick_in_an_unknown_ring_is_doubted(e):
+    blind = el.fit(exact_record(e), e.delay)
+    assert any("with much chromaticity looks the same" in text for text in blind.warnings)
+    given = el.fit(exact_record(e), e.delay, effects=e.effects)
+    assert not any("with much chromaticity looks the same" in text for text in given.warnings)
 
 
 def test_a_wrong_given_value_is_suspected():
