@@ -133,7 +133,10 @@ def starts_from(
             rates = np.unique(np.minimum(losses * middle.harmful_growth, MAX_RATE)).tolist()
         for rate in rates:
             trials = changed(pulsed, shape=shape, growth_rate=rate)
-            scans = [_scan(y, t, pulse, strengths) for y, t in zip(residuals, trials, strict=True)]
+            scans = [
+                _scan(y, trial, pulse, strengths, channels.coupling[0])
+                for y, trial, channels in zip(residuals, trials, problem.shots, strict=True)
+            ]
             gains, phases = np.swapaxes(scans, 0, 1)
             gains *= np.square(problem.weights)[:, np.newaxis]
             # A choice gives each shot its strength, as an index.
@@ -161,9 +164,12 @@ def _strengths(trial: Trial, pulse: Pulse, count: int) -> FloatArray:
 
 
 def _scan(
-    y: FloatArray, trial: Trial, pulse: Pulse, strengths: FloatArray
+    y: FloatArray, trial: Trial, pulse: Pulse, strengths: FloatArray, coupling: complex = 1
 ) -> tuple[FloatArray, FloatArray]:
-    """Return how far each strength lowers the sum of y² up to the first echo, and at what phase."""
+    """Return how far each strength lowers the sum of y² up to the first echo, and at what phase.
+
+    The channel that gave `y` reads the real part of its `coupling` times the centroid.
+    """
     row, tau, e = trial.kick_turn, trial.delay, trial.experiment()
     turns = np.arange(max(tau + 1, -row), min(3 * tau, y.size - row))
     turns = turns[np.isfinite(y[row + turns])]
@@ -177,7 +183,7 @@ def _scan(
     gains = np.zeros((strengths.size, _PHASES))
     for k in pulse.first_terms:
         terms = pulse.scan(smooth, k, coarse, strengths) * np.exp(-turning * coarse)
-        rest = trial.amplitude * effects.momentum(e.effects, k - 1, tau, turns - tau)
+        rest = coupling * trial.amplitude * effects.momentum(e.effects, k - 1, tau, turns - tau)
         rest *= np.exp(turning * turns + 2j * np.pi * trial.tune * (turns - k * tau))
         products = y[row + turns] * rest
         real, imag, norm = (

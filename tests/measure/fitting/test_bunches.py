@@ -6,6 +6,10 @@ import pytest
 import echolib as el
 from echolib.book.studies import bank
 from echolib.book.studies.simulated_records import monitor_record
+from echolib.measure.fitting import echo
+from echolib.measure.fitting.channels import Channels
+from echolib.measure.fitting.model import Known, Trial
+from echolib.measure.fitting.problem import Problem
 
 pytestmark = [pytest.mark.filterwarnings("ignore::echolib.FitWarning"), pytest.mark.slow]
 
@@ -71,6 +75,20 @@ def test_the_search_for_such_a_bunch_does_not_depend_on_lucky_noise():
     e = bunch(0.1863, 4.4e-4, 4.7, 0.168, 213, 1, 0.018)
     fits = [el.fit(record(e, seed), e.delay, **FREE) for seed in range(1, 9)]
     assert sum(f.tune_shift == pytest.approx(e.mu, rel=0.3) for f in fits) >= 7
+
+
+@pytest.mark.parametrize("phase", [0.0, 1.2, 2.9])
+def test_the_starts_for_a_summed_channel_allow_for_its_phase(phase):
+    e = bunch(0.28, -1.5e-3, 2.5, 0.08, 250, 0, 0)
+    known, rows = Known(effects=el.Effects()), 3 * e.delay
+    decay = Trial.first(abs(e.mu) * np.hypot(2**0.5, e.a), e.a, 0, -1, known).replace(centre=0.27)
+    truth = decay.replace(pulse=known.pulse, delay=e.delay, log_q=np.log(e.q), phase=0.5)
+    coupling = np.exp([1j * phase])
+    x = (truth.signal(rows)[:, np.newaxis] * coupling).real
+    problem = Problem((Channels(x, np.ones(rows, bool), coupling),), known)
+    starts = echo.starts_from(problem, (decay,), [e.delay], known.pulse, kicks=())
+    _, best = max(starts, key=lambda start: start[0])
+    assert problem.chi2(best) < 0.1 * problem.chi2((decay,))
 
 
 # These bunches never recohere, so a huge kick without chromaticity fits their records too.
