@@ -73,7 +73,9 @@ def allow(settled: Settled, quantities: errors.Quantities, noise_errors: FloatAr
     found, known = settled.found, settled.found.problem.known
     linear = Linear(found.problem, found.best)
     tests = _test_each(linear, [name for name, p in PARAMETER_OF.items() if p in known.freed])
-    unknown = {CURVATURE, TAILS, *[CHROMATICITY] * bool(settled.unseen_bunch)}
+    unknown = {CURVATURE, TAILS}
+    if settled.unseen_bunch:
+        unknown.add(CHROMATICITY)
     if known.effects is None:
         unknown |= {name for name, p in PARAMETER_OF.items() if p not in known.freed}
     # An effect that was given, as zero or not, counts as unknown if the record disputes it.
